@@ -1,0 +1,168 @@
+//! Runs many candidates over many groups in parallel, and keeps the leader's forecasts.
+//!
+//! The engine holds no state of its own: a [`Job`] reads and writes the caller's arrays. Each task
+//! takes one candidate through all the steps of one group, so its state stays in cache and only
+//! one state per thread need exist at a time.
+
+mod leaders;
+mod task;
+
+use std::sync::Mutex;
+
+use ndarray::{ArrayView1, ArrayView2};
+use rayon::prelude::*;
+
+pub use leaders::Leaders;
+
+use crate::control::Control;
+use crate::error::{Error, Result, expect_length};
+use crate::layout::Layout;
+use crate::learner::Options;
+use crate::plan::Candidate;
+use crate::schedule::Timeline;
+use crate::simd::{Kernel, Vector};
+use task::Task;
+
+/// The experts' forecasts, row-major by (round, marginal, level, expert). NaN means missing.
+#[derive(Debug, Clone, Copy)]
+pub struct Experts<'a> {
+    /// (marginals, levels, experts).
+    pub shape: (usize, usize, usize),
+    /// Rounds that an earlier call issued. They come first in the timeline.
+    pub held: &'a [f64],
+    pub new: &'a [f64],
+}
+
+impl<'a> Experts<'a> {
+    fn round_size(&self) -> usize {
+        self.shape.0 * self.shape.1 * self.shape.2
+    }
+
+    pub fn held_rounds(&self) -> usize {
+        self.held.len() / self.round_size()
+    }
+
+    pub fn round(&self, round: usize) -> &'a [f64] {
+        let (source, index) = match round.checked_sub(self.held_rounds()) {
+            Some(index) => (self.new, index),
+            None => (self.held, round),
+        };
+        &source[index * self.round_size()..][..self.round_size()]
+    }
+}
+
+/// What one candidate carries from call to call.
+pub struct Record<'a> {
+    /// R, V and E² for each group, read and then overwritten. Empty to keep no state.
+    pub state: &'a mut [f64],
+    /// The selection score of each group, read and then overwritten.
+    pub scores: &'a mut [f64],
+    /// The candidate's own forecasts of the held rounds.
+    pub held: &'a [f64],
+    /// Receives its forecasts of the rounds in [`Job::keep`].
+    pub kept: &'a mut [f64],
+    /// Receives its loss in each round, as a mean over all cells.
+    pub losses: &'a mut [f64],
+}
+
+pub struct Job<'a> {
+    pub candidates: &'a [Candidate],
+    pub options: Options,
+    pub levels: &'a [f64],
+    /// One weight per expert, or one per marginal, level and expert.
+    pub prior: &'a [f64],
+    pub experts: Experts<'a>,
+    pub timeline: Timeline<'a>,
+    /// The step at which each expert joins each group.
+    pub joined: ArrayView2<'a, i64>,
+    /// Whether each group has had an update in an earlier call.
+    pub started: ArrayView1<'a, bool>,
+    /// Each round's place in [`Record::kept`], or a negative number.
+    pub keep: ArrayView1<'a, i64>,
+    /// Whether to pack each group's experts once for all candidates, which costs a copy of them.
+    pub share_experts: bool,
+    pub records: Vec<Mutex<Record<'a>>>,
+    pub leaders: Leaders<'a>,
+    pub control: &'a Control,
+}
+
+impl Job<'_> {
+    fn check(&self) -> Result<()> {
+        let (marginals, levels, experts) = self.experts.shape;
+        let (size, groups) = (self.experts.round_size(), self.timeline.groups);
+        let (rounds, held) = (self.timeline.rounds(), self.experts.held_rounds());
+        if self.prior.len() != experts {
+            expect_length("prior", self.prior.len(), size)?;
+        }
+        expect_length("levels", self.levels.len(), levels)?;
+        expect_length("experts", self.experts.held.len() + self.experts.new.len(), rounds * size)?;
+        expect_length("joined", self.joined.len(), groups * experts)?;
+        expect_length("started", self.started.len(), groups)?;
+        expect_length("keep", self.keep.len(), rounds)?;
+        expect_length("leaders", self.leaders.len(), rounds - held + groups)?;
+        expect_length("records", self.records.len(), self.candidates.len())?;
+        let kept = self.keep.iter().fold(0, |count, &place| count.max(place + 1)) as usize;
+        for (record, candidate) in self.records.iter().zip(self.candidates) {
+            let record = lock(record);
+            let cells = candidate.reduced_shape.0 * candidate.reduced_shape.1;
+            if !record.state.is_empty() || self.started.iter().any(|&started| started) {
+                expect_length("state", record.state.len(), groups * 3 * cells * experts)?;
+            }
+            expect_length("scores", record.scores.len(), groups)?;
+            expect_length("held forecasts", record.held.len(), held * marginals * levels)?;
+            expect_length("kept forecasts", record.kept.len(), kept * marginals * levels)?;
+            expect_length("losses", record.losses.len(), rounds)?;
+        }
+        Ok(())
+    }
+}
+
+impl Kernel for &Job<'_> {
+    type Output = Result<()>;
+
+    fn run<V: Vector>(self, isa: V::Isa) -> Result<()> {
+        if self.experts.round_size() == 0 {
+            return Err(Error::Data("there are no marginals, levels or experts".into()));
+        }
+        self.check()?;
+        let (marginals, levels, experts) = self.experts.shape;
+        let layout = Layout::new::<V>(marginals, levels, experts);
+        let order = scattered(self.candidates.len());
+        let groups = self.timeline.by_group(marginals)?;
+        groups.into_par_iter().enumerate().try_for_each(|(group, rounds)| {
+            let schedule = self.timeline.schedule(rounds)?;
+            let pack = |&round: &usize| {
+                self.control.check().map(|()| layout.packed::<V>(isa, self.experts.round(round)))
+            };
+            let shared: Vec<Vec<V>> = match self.share_experts {
+                true => schedule.rounds.par_iter().map(pack).collect::<Result<_>>()?,
+                false => Vec::new(),
+            };
+            order.par_iter().with_max_len(1).try_for_each(|&candidate| {
+                Task {
+                    job: self,
+                    isa,
+                    layout,
+                    group,
+                    candidate,
+                    schedule: &schedule,
+                    shared: &shared,
+                }
+                .run()
+            })
+        })
+    }
+}
+
+/// Every new leader rewrites the output. In a grid's own order each candidate may beat the one
+/// before; in a scattered order only about ln(count) of them do.
+fn scattered(count: usize) -> Vec<usize> {
+    let mut order: Vec<usize> = (0..count).collect();
+    order.sort_by_key(|&index| (index as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15));
+    order
+}
+
+/// A poisoned lock means that another task panicked, which rayon reports in any case.
+fn lock<T>(mutex: &Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+}

@@ -1,0 +1,174 @@
+//! How a (marginal, level, expert) array is laid out in vectors.
+//!
+//! One of the first two axes runs across the lanes, cut into blocks; the other gives the rows.
+//! A *cell* is one block of one row, and holds one vector per expert: `[row][block][expert]`.
+//! The axis that wastes fewer lanes gets them, so D = 1 and P = 1 both fill their vectors.
+
+use crate::simd::{MAX_LANES, Vector};
+use crate::vectorized;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Layout {
+    pub marginals: usize,
+    pub levels: usize,
+    pub experts: usize,
+    pub levels_in_lanes: bool,
+    pub rows: usize,
+    /// The length of the axis in the lanes.
+    pub columns: usize,
+    pub blocks: usize,
+    lanes: usize,
+}
+
+impl Layout {
+    pub fn new<V: Vector>(marginals: usize, levels: usize, experts: usize) -> Self {
+        let levels_in_lanes =
+            marginals * levels.div_ceil(V::LANES) < levels * marginals.div_ceil(V::LANES);
+        Self::oriented(marginals, levels, experts, levels_in_lanes, V::LANES)
+    }
+
+    fn oriented(
+        marginals: usize,
+        levels: usize,
+        experts: usize,
+        levels_in_lanes: bool,
+        lanes: usize,
+    ) -> Self {
+        let (rows, columns) =
+            if levels_in_lanes { (marginals, levels) } else { (levels, marginals) };
+        let blocks = columns.div_ceil(lanes);
+        Self { marginals, levels, experts, levels_in_lanes, rows, columns, blocks, lanes }
+    }
+
+    /// The same orientation for axes of other lengths.
+    pub fn resized(&self, marginals: usize, levels: usize, experts: usize) -> Self {
+        Self::oriented(marginals, levels, experts, self.levels_in_lanes, self.lanes)
+    }
+
+    /// The layout of one number per marginal and level, such as a forecast.
+    pub fn flat(&self) -> Self {
+        Self { experts: 1, ..*self }
+    }
+
+    pub fn cells(&self) -> usize {
+        self.rows * self.blocks
+    }
+
+    pub fn vectors(&self) -> usize {
+        self.cells() * self.experts
+    }
+
+    /// How many numbers the plain array holds.
+    pub fn numbers(&self) -> usize {
+        self.marginals * self.levels * self.experts
+    }
+
+    /// Sorts a (marginals, levels) pair into (rows, columns).
+    pub fn orient<T>(&self, marginals: T, levels: T) -> (T, T) {
+        if self.levels_in_lanes { (marginals, levels) } else { (levels, marginals) }
+    }
+
+    /// Where a cell's first lane starts in the plain array, the distance to its next lane, and
+    /// how many of its lanes are in use.
+    #[inline(always)]
+    fn locate(&self, row: usize, block: usize) -> (usize, usize, usize) {
+        let (row_stride, lane_stride) = self.orient(self.levels * self.experts, self.experts);
+        let column = block * self.lanes;
+        (
+            row * row_stride + column * lane_stride,
+            lane_stride,
+            self.lanes.min(self.columns - column),
+        )
+    }
+
+    /// Fills `packed` from a row-major array. Spare lanes repeat the last lane in use.
+    pub fn pack<V: Vector>(&self, isa: V::Isa, plain: &[f64], packed: &mut [V]) {
+        vectorized!(isa, {
+            for (index, cell) in packed[..self.vectors()].chunks_exact_mut(self.experts).enumerate()
+            {
+                let (start, stride, used) = self.locate(index / self.blocks, index % self.blocks);
+                if stride == 1 && used == V::LANES {
+                    cell[0] = V::load(isa, &plain[start..]);
+                    continue;
+                }
+                for (part, experts) in cell.chunks_mut(V::LANES).enumerate() {
+                    let mut square = [V::splat(isa, 0.0); MAX_LANES];
+                    for (lane, vector) in square[..V::LANES].iter_mut().enumerate() {
+                        let from = start + lane.min(used - 1) * stride + part * V::LANES;
+                        *vector = V::load(isa, &plain[from..]);
+                    }
+                    V::transpose(&mut square);
+                    for (expert, &vector) in square[..V::LANES].iter().enumerate() {
+                        if let Some(target) = experts.get_mut(expert) {
+                            *target = vector;
+                        }
+                    }
+                }
+            }
+        })
+    }
+
+    pub fn packed<V: Vector>(&self, isa: V::Isa, plain: &[f64]) -> Vec<V> {
+        let mut packed = vec![V::splat(isa, 0.0); self.vectors()];
+        self.pack(isa, plain, &mut packed);
+        packed
+    }
+
+    /// The reverse of [`Self::pack`].
+    pub fn unpack<V: Vector>(&self, isa: V::Isa, packed: &[V], plain: &mut [f64]) {
+        vectorized!(isa, {
+            for (index, cell) in packed[..self.vectors()].chunks_exact(self.experts).enumerate() {
+                let (start, stride, used) = self.locate(index / self.blocks, index % self.blocks);
+                if self.experts == 1 {
+                    for lane in 0..used {
+                        plain[start + lane * stride] = cell[0].lane(lane);
+                    }
+                    continue;
+                }
+                for (part, experts) in cell.chunks(V::LANES).enumerate() {
+                    let mut square = [experts[0]; MAX_LANES];
+                    for (expert, vector) in square[..V::LANES].iter_mut().enumerate() {
+                        *vector = experts[expert.min(experts.len() - 1)];
+                    }
+                    V::transpose(&mut square);
+                    for (lane, vector) in square[..V::LANES].iter().enumerate() {
+                        if lane < used {
+                            let from = start + lane * stride + part * V::LANES;
+                            vector.store(&mut plain[from..from + experts.len()]);
+                        }
+                    }
+                }
+            }
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::simd::{InstructionSet, Kernel, Precision};
+
+    struct RoundTrip(usize, usize, usize);
+
+    impl Kernel for RoundTrip {
+        type Output = ();
+
+        fn run<V: Vector>(self, isa: V::Isa) {
+            let layout = Layout::new::<V>(self.0, self.1, self.2);
+            let plain: Vec<f64> = (0..layout.numbers()).map(|i| i as f64).collect();
+            let mut back = vec![-1.0; plain.len()];
+            layout.unpack(isa, &layout.packed::<V>(isa, &plain), &mut back);
+            assert_eq!(plain, back);
+        }
+    }
+
+    #[test]
+    fn unpacking_undoes_packing() {
+        for set in InstructionSet::available() {
+            for (d, p, k) in [(1, 1, 1), (24, 9, 8), (1, 19, 3), (17, 1, 1), (4, 23, 19)] {
+                set.dispatch(Precision::Double, RoundTrip(d, p, k));
+                set.dispatch(Precision::Single, RoundTrip(d, p, k));
+            }
+        }
+    }
+}

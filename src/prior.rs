@@ -1,0 +1,110 @@
+//! The prior weights w0 over the experts who have joined, and their image β0 in a basis.
+
+use faer::Mat;
+
+use crate::layout::Layout;
+use crate::plan::Candidate;
+use crate::simd::Vector;
+
+/// What a rule needs to know of one expert in one cell.
+#[derive(Clone, Copy)]
+pub struct Prior<V> {
+    /// β0.
+    pub weight: V,
+    /// 1 / (−4 ln β0), which turns the variance into a bound on the learning rate.
+    pub caution: V,
+    /// φ/K, and never less than the least weight, so that smoothing meets no denormals.
+    pub fixed_share: V,
+    /// 1 once the expert has joined, and 0 before.
+    pub member: V,
+}
+
+pub struct Priors<V> {
+    /// How many experts have joined.
+    pub members: usize,
+    entries: Vec<Prior<V>>,
+    /// Zero when all cells share their entries.
+    stride: usize,
+}
+
+/// `prior`, one per expert or one per cell and expert, as convex weights over the members.
+pub fn among_members(prior: &[f64], members: &[bool]) -> Vec<f64> {
+    let count = members.iter().filter(|&&member| member).count() as f64;
+    let mut weights = prior.to_vec();
+    for cell in weights.chunks_exact_mut(members.len()) {
+        let total: f64 = cell.iter().zip(members).filter(|pair| *pair.1).map(|pair| pair.0).sum();
+        for (weight, &member) in cell.iter_mut().zip(members) {
+            *weight = match member {
+                false => 0.0,
+                true if total > 0.0 => *weight / total,
+                true => 1.0 / count,
+            };
+        }
+    }
+    weights
+}
+
+impl<V: Vector> Priors<V> {
+    /// `weights` come from [`among_members`]; `reduced` is the candidate's own layout.
+    pub fn new(
+        isa: V::Isa,
+        candidate: &Candidate,
+        full: &Layout,
+        reduced: &Layout,
+        weights: &[f64],
+        members: &[bool],
+    ) -> Self {
+        let experts = members.len();
+        let count = members.iter().filter(|&&member| member).count();
+        let shared = weights.len() == experts && candidate.keeps_constants();
+        let projected = if shared { weights.to_vec() } else { project(candidate, full, weights) };
+        // A basis can take a prior out of (0, 1), where its logarithm bounds no learning rate.
+        let least = V::GUARDS.tiny.powf(0.25);
+        let beta: Vec<f64> = projected.iter().map(|weight| weight.max(least)).collect();
+        let caution: Vec<f64> = beta.iter().map(|beta| 0.25 / (-beta.ln()).max(1e-6)).collect();
+        let pack = |values: &[f64]| match shared {
+            true => values.iter().map(|&value| V::splat(isa, value)).collect(),
+            false => reduced.packed::<V>(isa, values),
+        };
+        let share = candidate.tuning.fixed_share / count as f64;
+        let entry = |(index, (weight, caution)): (usize, (V, V))| {
+            let member = f64::from(members[index % experts]);
+            Prior {
+                weight,
+                caution,
+                fixed_share: V::splat(isa, (member * share).max(V::GUARDS.tiny)),
+                member: V::splat(isa, member),
+            }
+        };
+        let entries = pack(&beta).into_iter().zip(pack(&caution)).enumerate().map(entry).collect();
+        Self { members: count, entries, stride: if shared { 0 } else { experts } }
+    }
+
+    /// The cell's priors, one per expert, and whatever follows them.
+    #[inline(always)]
+    pub fn of_cell(&self, cell: usize) -> &[Prior<V>] {
+        &self.entries[cell * self.stride..]
+    }
+}
+
+/// β0 = pinv(Bm) w0 pinv(Bp)′ for each expert, as a row-major array.
+fn project(candidate: &Candidate, full: &Layout, weights: &[f64]) -> Vec<f64> {
+    let experts = full.experts;
+    let (marginals, levels) = candidate.reduced_shape;
+    let mut projected = vec![0.0; marginals * levels * experts];
+    for k in 0..experts {
+        let mut prior = Mat::from_fn(full.marginals, full.levels, |d, p| {
+            weights[((d * full.levels + p) * experts + k) % weights.len()]
+        });
+        if let Some(reduction) = &candidate.marginals.reduction {
+            prior = &reduction.inverse * prior;
+        }
+        if let Some(reduction) = &candidate.levels.reduction {
+            prior = prior * reduction.inverse.transpose();
+        }
+        for cell in 0..marginals * levels {
+            projected[cell * experts + k] = prior[(cell / levels, cell % levels)];
+        }
+    }
+    projected
+}

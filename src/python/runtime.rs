@@ -1,0 +1,94 @@
+//! Runs Rust work without the GIL, honours Ctrl-C, and names its errors for Python.
+
+use std::sync::{Arc, Mutex, PoisonError, mpsc};
+use std::time::Duration;
+
+use pyo3::exceptions::{PyKeyboardInterrupt, PyRuntimeError};
+use pyo3::prelude::*;
+use rayon::{ThreadPool, ThreadPoolBuilder};
+use serde::de::DeserializeOwned;
+
+use crate::control::Control;
+use crate::error::{Error, Result};
+
+pyo3::import_exception!(crpslearn.errors, DataError);
+pyo3::import_exception!(crpslearn.errors, ParameterError);
+
+const POLL: Duration = Duration::from_millis(50);
+
+impl From<Error> for PyErr {
+    fn from(error: Error) -> Self {
+        match error {
+            Error::Parameter(message) => ParameterError::new_err(message),
+            Error::Data(message) => DataError::new_err(message),
+            Error::Cancelled => PyKeyboardInterrupt::new_err(()),
+        }
+    }
+}
+
+/// How to run a job: `crpslearn._runtime.Runtime`.
+#[derive(FromPyObject)]
+pub struct Runtime<'py> {
+    threads: usize,
+    /// Called now and then with the units of work done.
+    report: Option<Bound<'py, PyAny>>,
+}
+
+impl Runtime<'_> {
+    pub fn run<T: Send>(
+        &self,
+        py: Python<'_>,
+        control: &Control,
+        work: impl FnOnce() -> Result<T> + Send,
+    ) -> PyResult<T> {
+        let pool = pool(self.threads)?;
+        let (sender, mut receiver) = mpsc::channel();
+        pool.in_place_scope(|scope| {
+            scope.spawn(move |_| drop(sender.send(work())));
+            let mut interruption = None;
+            loop {
+                let received;
+                (received, receiver) = py.detach(move || (receiver.recv_timeout(POLL), receiver));
+                let attended = py.check_signals().and_then(|()| match &self.report {
+                    Some(report) => report.call1((control.done(),)).map(drop),
+                    None => Ok(()),
+                });
+                if let Err(error) = attended {
+                    control.cancel();
+                    interruption.get_or_insert(error);
+                }
+                match received {
+                    Ok(result) => return interruption.map_or_else(|| Ok(result?), Err),
+                    Err(mpsc::RecvTimeoutError::Timeout) => {}
+                    Err(mpsc::RecvTimeoutError::Disconnected) => {
+                        return Err(PyRuntimeError::new_err("the engine stopped unexpectedly"));
+                    }
+                }
+            }
+        })
+    }
+}
+
+/// A pool of that size that no other call is using, so that a short job never waits for a long
+/// one. A forked process has none of its parent's threads, so pools belong to a process id.
+fn pool(threads: usize) -> PyResult<Arc<ThreadPool>> {
+    static POOLS: Mutex<Vec<(u32, Arc<ThreadPool>)>> = Mutex::new(Vec::new());
+    let mut pools = POOLS.lock().unwrap_or_else(PoisonError::into_inner);
+    let process = std::process::id();
+    let idle = pools.iter().find(|(owner, pool)| {
+        *owner == process && pool.current_num_threads() == threads && Arc::strong_count(pool) == 1
+    });
+    if let Some((_, pool)) = idle {
+        return Ok(pool.clone());
+    }
+    let pool = ThreadPoolBuilder::new().num_threads(threads).build().map_err(|cause| {
+        ParameterError::new_err(format!("could not start {threads} threads: {cause}"))
+    })?;
+    pools.push((process, Arc::new(pool)));
+    Ok(pools[pools.len() - 1].1.clone())
+}
+
+/// Reads a specification that Python wrote as JSON.
+pub fn parse<T: DeserializeOwned>(json: &str) -> PyResult<T> {
+    serde_json::from_str(json).map_err(|cause| ParameterError::new_err(cause.to_string()))
+}

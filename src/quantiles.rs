@@ -1,0 +1,50 @@
+//! Operations on the experts' quantiles that need no learning.
+
+use ndarray::{Array3, Array4, ArrayView4, Axis, Zip};
+
+use crate::sort::sort_line;
+
+/// The mean, or median, of the experts present in each cell. NaN where there are none.
+pub fn centre(experts: ArrayView4<f64>, median: bool, sorted: bool) -> Array3<f64> {
+    let mut present = Vec::new();
+    let mut centres = experts.map_axis(Axis(3), |cell| {
+        present.clear();
+        present.extend(cell.iter().filter(|value| !value.is_nan()));
+        let count = present.len();
+        if !median || count == 0 {
+            return present.iter().sum::<f64>() / count as f64;
+        }
+        present.sort_unstable_by(f64::total_cmp);
+        (present[(count - 1) / 2] + present[count / 2]) / 2.0
+    });
+    for mut line in centres.lanes_mut(Axis(2)).into_iter().filter(|_| sorted) {
+        if let Some(line) = line.as_slice_mut() {
+            sort_line(line, 0.0);
+        }
+    }
+    centres
+}
+
+/// Each expert's quantiles at `wanted`, linearly between the `levels` it has and NaN beyond them.
+pub fn interpolate(experts: ArrayView4<f64>, levels: &[f64], wanted: &[f64]) -> Array4<f64> {
+    const SAME_LEVEL: f64 = 1e-7;
+    let (rounds, marginals, _, count) = experts.dim();
+    let mut result = Array4::from_elem((rounds, marginals, wanted.len(), count), f64::NAN);
+    let mut known: Vec<(f64, f64)> = Vec::new();
+    Zip::from(result.lanes_mut(Axis(2))).and(experts.lanes(Axis(2))).for_each(|mut new, old| {
+        known.clear();
+        known.extend(
+            levels.iter().copied().zip(old.iter().copied()).filter(|pair| !pair.1.is_nan()),
+        );
+        for (value, &level) in new.iter_mut().zip(wanted) {
+            let above = known.partition_point(|pair| pair.0 < level - SAME_LEVEL);
+            let Some(&(high, top)) = known.get(above) else { continue };
+            if high - level <= SAME_LEVEL {
+                *value = top;
+            } else if let Some(&(low, bottom)) = known[..above].last() {
+                *value = bottom + (top - bottom) * (level - low) / (high - low);
+            }
+        }
+    });
+    result
+}

@@ -1,0 +1,188 @@
+//! The few operations that pulp lacks: a portable form of each, and faster ones for x86.
+
+use bytemuck::{cast_slice, cast_slice_mut};
+use std::slice::{from_mut, from_ref};
+
+/// An instruction set, as a token that proves the machine has it.
+pub trait Isa: pulp::Simd {
+    /// A type aligned as a vector is, so that no vector straddles two cache lines.
+    type Alignment: Copy + Send + Sync + 'static;
+
+    #[inline(always)]
+    fn inverse_sqrt_f64s(self, x: Self::f64s) -> Self::f64s {
+        self.div_f64s(self.splat_f64s(1.0), self.sqrt_f64s(x))
+    }
+
+    #[inline(always)]
+    fn inverse_sqrt_f32s(self, x: Self::f32s) -> Self::f32s {
+        self.div_f32s(self.splat_f32s(1.0), self.sqrt_f32s(x))
+    }
+
+    /// Moves each lane's low bits into its exponent field.
+    #[inline(always)]
+    fn bits_to_exponent_f64s(self, mut x: Self::f64s) -> Self::f64s {
+        for bits in cast_slice_mut::<_, u64>(from_mut(&mut x)) {
+            *bits <<= 52;
+        }
+        x
+    }
+
+    #[inline(always)]
+    fn bits_to_exponent_f32s(self, x: Self::f32s) -> Self::f32s {
+        bytemuck::cast(self.wrapping_dyn_shl_u32s(bytemuck::cast(x), self.splat_u32s(23)))
+    }
+
+    #[inline(always)]
+    fn any_m64s(self, mask: Self::m64s) -> bool {
+        self.first_true_m64s(mask) < Self::F64_LANES
+    }
+
+    #[inline(always)]
+    fn any_m32s(self, mask: Self::m32s) -> bool {
+        self.first_true_m32s(mask) < Self::F32_LANES
+    }
+
+    /// Swaps the odd runs of `words` 32-bit words in `a` with the even runs in `b`: one stage of
+    /// a transposition.
+    #[inline(always)]
+    fn exchange(self, a: Self::u32s, b: Self::u32s, words: usize) -> (Self::u32s, Self::u32s) {
+        let (mut low, mut high) = (a, b);
+        for word in 0..Self::U32_LANES {
+            if word & words != 0 {
+                cast_slice_mut::<_, u32>(from_mut(&mut low))[word] =
+                    cast_slice(from_ref(&b))[word - words];
+                cast_slice_mut::<_, u32>(from_mut(&mut high))[word - words] =
+                    cast_slice(from_ref(&a))[word];
+            }
+        }
+        (low, high)
+    }
+
+    /// Starts to move `item` from memory into the second-level cache.
+    #[inline(always)]
+    fn prefetch<T>(self, _item: &T) {}
+}
+
+impl Isa for pulp::Scalar {
+    type Alignment = ();
+}
+
+#[cfg(target_arch = "aarch64")]
+impl Isa for pulp::aarch64::Neon {
+    type Alignment = u128;
+}
+
+#[cfg(target_arch = "x86_64")]
+mod x86 {
+    use core::arch::x86_64::{__m256, __m512i, _MM_HINT_T1};
+
+    use pulp::x86::{V3, V4};
+    use pulp::{Simd, cast};
+
+    use super::Isa;
+
+    impl Isa for V4 {
+        type Alignment = __m512i;
+
+        /// A 14-bit estimate, corrected by a series in its error: several times faster than the
+        /// square root and division.
+        #[inline(always)]
+        fn inverse_sqrt_f64s(self, x: Self::f64s) -> Self::f64s {
+            let y = cast(self.avx512f._mm512_rsqrt14_pd(cast(x)));
+            let error = self.negate_mul_add_f64s(self.mul_f64s(x, y), y, self.splat_f64s(1.0));
+            let series = self.mul_add_f64s(error, self.splat_f64s(0.3125), self.splat_f64s(0.375));
+            let series = self.mul_add_f64s(error, series, self.splat_f64s(0.5));
+            self.mul_add_f64s(self.mul_f64s(y, error), series, y)
+        }
+
+        #[inline(always)]
+        fn inverse_sqrt_f32s(self, x: Self::f32s) -> Self::f32s {
+            let y = cast(self.avx512f._mm512_rsqrt14_ps(cast(x)));
+            let error = self.negate_mul_add_f32s(self.mul_f32s(x, y), y, self.splat_f32s(1.0));
+            self.mul_add_f32s(self.mul_f32s(y, self.splat_f32s(0.5)), error, y)
+        }
+
+        #[inline(always)]
+        fn bits_to_exponent_f64s(self, x: Self::f64s) -> Self::f64s {
+            cast(self.avx512f._mm512_slli_epi64::<52>(cast(x)))
+        }
+
+        #[inline(always)]
+        fn bits_to_exponent_f32s(self, x: Self::f32s) -> Self::f32s {
+            cast(self.avx512f._mm512_slli_epi32::<23>(cast(x)))
+        }
+
+        #[inline(always)]
+        fn any_m64s(self, mask: Self::m64s) -> bool {
+            mask.0 != 0
+        }
+
+        #[inline(always)]
+        fn any_m32s(self, mask: Self::m32s) -> bool {
+            mask.0 != 0
+        }
+
+        #[inline(always)]
+        fn exchange(self, a: Self::u32s, b: Self::u32s, words: usize) -> (Self::u32s, Self::u32s) {
+            let (mut low, mut high) = ([0u32; 16], [0u32; 16]);
+            for word in 0..16 {
+                let odd = word & words != 0;
+                low[word] = if odd { 16 + word - words } else { word } as u32;
+                high[word] = if odd { 16 + word } else { word + words } as u32;
+            }
+            (
+                cast(self.avx512f._mm512_permutex2var_ps(cast(a), cast(low), cast(b))),
+                cast(self.avx512f._mm512_permutex2var_ps(cast(a), cast(high), cast(b))),
+            )
+        }
+
+        #[inline(always)]
+        fn prefetch<T>(self, item: &T) {
+            self.sse._mm_prefetch::<_MM_HINT_T1>(std::ptr::from_ref(item).cast());
+        }
+    }
+
+    impl Isa for V3 {
+        type Alignment = __m256;
+
+        #[inline(always)]
+        fn bits_to_exponent_f64s(self, x: Self::f64s) -> Self::f64s {
+            cast(self.avx2._mm256_slli_epi64::<52>(cast(x)))
+        }
+
+        #[inline(always)]
+        fn any_m64s(self, mask: Self::m64s) -> bool {
+            self.avx._mm256_movemask_pd(cast(mask)) != 0
+        }
+
+        #[inline(always)]
+        fn any_m32s(self, mask: Self::m32s) -> bool {
+            self.avx._mm256_movemask_ps(cast(mask)) != 0
+        }
+
+        #[inline(always)]
+        fn exchange(self, a: Self::u32s, b: Self::u32s, words: usize) -> (Self::u32s, Self::u32s) {
+            const ODD: i32 = 0b1010_1010;
+            let (avx, a, b): (_, __m256, __m256) = (self.avx, cast(a), cast(b));
+            match words {
+                1 => (
+                    cast(avx._mm256_blend_ps::<ODD>(a, avx._mm256_moveldup_ps(b))),
+                    cast(avx._mm256_blend_ps::<ODD>(avx._mm256_movehdup_ps(a), b)),
+                ),
+                2 => (
+                    cast(avx._mm256_unpacklo_pd(cast(a), cast(b))),
+                    cast(avx._mm256_unpackhi_pd(cast(a), cast(b))),
+                ),
+                _ => (
+                    cast(avx._mm256_permute2f128_ps::<0x20>(a, b)),
+                    cast(avx._mm256_permute2f128_ps::<0x31>(a, b)),
+                ),
+            }
+        }
+
+        #[inline(always)]
+        fn prefetch<T>(self, item: &T) {
+            self.sse._mm_prefetch::<_MM_HINT_T1>(std::ptr::from_ref(item).cast());
+        }
+    }
+}

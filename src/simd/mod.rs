@@ -1,0 +1,159 @@
+//! Vectors of numbers with ordinary operators, on the instruction set picked at run time.
+//!
+//! Kernels are generic over [`Vector`]. They get their instructions only inside [`vectorized!`],
+//! so everything they call is `#[inline(always)]`, and they use loops instead of closures.
+
+mod isa;
+mod vector;
+
+pub use isa::Isa;
+pub use vector::{Coefficient, Doubles, Guards, MAX_LANES, Singles, Vector};
+
+use serde::Deserialize;
+
+use crate::error::{Error, Result};
+
+/// Compiles a block with the instructions of `$isa` enabled.
+#[macro_export]
+macro_rules! vectorized {
+    ($isa:expr, $body:expr) => {
+        pulp::Simd::vectorize(
+            $isa,
+            #[inline(always)]
+            || $body,
+        )
+    };
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Precision {
+    Double,
+    Single,
+}
+
+/// Work that can run on any kind of vector.
+pub trait Kernel {
+    type Output;
+    fn run<V: Vector>(self, isa: V::Isa) -> Self::Output;
+}
+
+/// An instruction set that this machine has.
+#[derive(Debug, Clone, Copy)]
+pub enum InstructionSet {
+    #[cfg(target_arch = "x86_64")]
+    Avx512(pulp::x86::V4),
+    #[cfg(target_arch = "x86_64")]
+    Avx2(pulp::x86::V3),
+    #[cfg(target_arch = "aarch64")]
+    Neon(pulp::aarch64::Neon),
+    Plain,
+}
+
+impl InstructionSet {
+    /// All that this machine has, fastest first.
+    pub fn available() -> Vec<Self> {
+        let found = [
+            #[cfg(target_arch = "x86_64")]
+            pulp::x86::V4::try_new().map(Self::Avx512),
+            #[cfg(target_arch = "x86_64")]
+            pulp::x86::V3::try_new().map(Self::Avx2),
+            #[cfg(target_arch = "aarch64")]
+            pulp::aarch64::Neon::try_new().map(Self::Neon),
+            Some(Self::Plain),
+        ];
+        found.into_iter().flatten().collect()
+    }
+
+    /// The set of that name, or the fastest.
+    pub fn choose(name: Option<&str>) -> Result<Self> {
+        let sets = Self::available();
+        sets.iter().copied().find(|set| name.is_none_or(|name| set.name() == name)).ok_or_else(
+            || {
+                let names: Vec<_> = sets.iter().map(|set| set.name()).collect();
+                Error::Parameter(format!(
+                    "this machine has no instruction set '{}'; it has {}",
+                    name.unwrap_or_default(),
+                    names.join(", ")
+                ))
+            },
+        )
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512(_) => "avx512",
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2(_) => "avx2",
+            #[cfg(target_arch = "aarch64")]
+            Self::Neon(_) => "neon",
+            Self::Plain => "plain",
+        }
+    }
+
+    pub fn dispatch<K: Kernel>(self, precision: Precision, kernel: K) -> K::Output {
+        fn with<S: Isa, K: Kernel>(isa: S, precision: Precision, kernel: K) -> K::Output {
+            match precision {
+                Precision::Double => kernel.run::<Doubles<S>>(isa),
+                Precision::Single => kernel.run::<Singles<S>>(isa),
+            }
+        }
+        match self {
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512(isa) => with(isa, precision, kernel),
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2(isa) => with(isa, precision, kernel),
+            #[cfg(target_arch = "aarch64")]
+            Self::Neon(isa) => with(isa, precision, kernel),
+            Self::Plain => with(pulp::Scalar, precision, kernel),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The worst relative errors of `exp2` and `inverse_sqrt`, and whether `transpose` is right.
+    struct Accuracy;
+
+    impl Kernel for Accuracy {
+        type Output = (f64, f64, bool);
+
+        fn run<V: Vector>(self, isa: V::Isa) -> Self::Output {
+            let (mut exp_error, mut root_error) = (0.0f64, 0.0f64);
+            for i in 0..4000 {
+                let x = V::splat(isa, -0.0173 * f64::from(i));
+                exp_error = exp_error.max((x.exp2().lane(0) / x.lane(0).exp2() - 1.0).abs());
+                let y = x.exp2();
+                root_error =
+                    root_error.max((y.inverse_sqrt().lane(0) * y.lane(0).sqrt() - 1.0).abs());
+            }
+            let numbers: Vec<f64> = (0..256).map(f64::from).collect();
+            let mut block: [V; MAX_LANES] =
+                std::array::from_fn(|row| V::load(isa, &numbers[16 * row..]));
+            V::transpose(&mut block);
+            let transposed = (0..V::LANES)
+                .all(|i| (0..V::LANES).all(|j| block[i].lane(j) == numbers[16 * j + i]));
+            (exp_error, root_error, transposed)
+        }
+    }
+
+    #[test]
+    fn every_instruction_set_is_accurate_to_a_few_ulps() {
+        for set in InstructionSet::available() {
+            for (precision, limit) in [(Precision::Double, 1e-15), (Precision::Single, 5e-7)] {
+                let (exp_error, root_error, transposed) = set.dispatch(precision, Accuracy);
+                assert!(exp_error < limit, "{} exp2: {exp_error}", set.name());
+                assert!(root_error < limit, "{} inverse_sqrt: {root_error}", set.name());
+                assert!(transposed, "{} transpose", set.name());
+            }
+        }
+    }
+
+    #[test]
+    fn an_unknown_instruction_set_is_refused() {
+        assert!(InstructionSet::choose(Some("mmx")).is_err());
+    }
+}

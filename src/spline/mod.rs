@@ -1,0 +1,48 @@
+//! Knots, B-spline bases, penalties and smoothers along one axis.
+
+mod basis;
+mod factor;
+mod knots;
+mod penalty;
+mod smoother;
+mod sparse;
+
+pub use basis::{Basis, Reduction};
+pub use factor::Factor;
+pub use knots::Knots;
+pub use smoother::Smooth;
+pub use sparse::{Row, Sparse};
+
+/// One linear step of an [`Operator`].
+#[derive(Debug, Clone)]
+pub enum Stage {
+    Multiply(Sparse),
+    Solve(Factor),
+}
+
+/// A linear map along one axis, as banded steps that are applied in order.
+#[derive(Debug, Clone)]
+pub struct Operator {
+    pub inputs: usize,
+    pub outputs: usize,
+    pub stages: Vec<Stage>,
+}
+
+impl Operator {
+    pub fn multiply(matrix: Sparse) -> Self {
+        Self {
+            inputs: matrix.columns(),
+            outputs: matrix.rows(),
+            stages: vec![Stage::Multiply(matrix)],
+        }
+    }
+
+    /// The longest vector that any stage reads or writes.
+    pub fn widest(&self) -> usize {
+        let lengths = self.stages.iter().map(|stage| match stage {
+            Stage::Multiply(matrix) => matrix.rows(),
+            Stage::Solve(factor) => factor.size(),
+        });
+        lengths.fold(self.inputs, usize::max)
+    }
+}
