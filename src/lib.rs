@@ -8,6 +8,8 @@
 
 pub mod axis;
 pub mod batch;
+pub mod blend;
+pub mod calibrate;
 pub mod control;
 pub mod engine;
 pub mod error;

@@ -1,6 +1,7 @@
 //! Operations on the experts' quantiles that need no learning.
 
 use ndarray::{Array3, Array4, ArrayView4, Axis, Zip};
+use rayon::prelude::*;
 
 use crate::sort::sort_line;
 
@@ -10,12 +11,11 @@ pub fn centre(experts: ArrayView4<f64>, median: bool, sorted: bool) -> Array3<f6
     let mut centres = experts.map_axis(Axis(3), |cell| {
         present.clear();
         present.extend(cell.iter().filter(|value| !value.is_nan()));
-        let count = present.len();
-        if !median || count == 0 {
-            return present.iter().sum::<f64>() / count as f64;
+        if median {
+            middle(&mut present)
+        } else {
+            present.iter().sum::<f64>() / present.len() as f64
         }
-        present.sort_unstable_by(f64::total_cmp);
-        (present[(count - 1) / 2] + present[count / 2]) / 2.0
     });
     for mut line in centres.lanes_mut(Axis(2)).into_iter().filter(|_| sorted) {
         if let Some(line) = line.as_slice_mut() {
@@ -23,6 +23,33 @@ pub fn centre(experts: ArrayView4<f64>, median: bool, sorted: bool) -> Array3<f6
         }
     }
     centres
+}
+
+fn middle(values: &mut [f64]) -> f64 {
+    let count = values.len();
+    if count == 0 {
+        return f64::NAN;
+    }
+    let (lower, &mut upper, _) = values.select_nth_unstable_by(count / 2, f64::total_cmp);
+    if count % 2 == 1 {
+        upper
+    } else {
+        (lower.iter().fold(f64::MIN, |a, &b| a.max(b)) + upper) / 2.0
+    }
+}
+
+/// Pulls each cell's experts to within `width` median absolute deviations of their median.
+pub fn fence(values: &mut [f64], experts: usize, width: f64) {
+    values.par_chunks_exact_mut(experts).for_each_init(Vec::new, |present, cell| {
+        present.clear();
+        present.extend(cell.iter().filter(|value| !value.is_nan()));
+        let median = middle(present);
+        present.iter_mut().for_each(|value| *value = (*value - median).abs());
+        let reach = width * middle(present);
+        for value in cell.iter_mut().filter(|value| !value.is_nan()) {
+            *value = value.max(median - reach).min(median + reach);
+        }
+    });
 }
 
 /// Each expert's quantiles at `wanted`, linearly between the `levels` it has and NaN beyond them.

@@ -55,6 +55,13 @@ pub struct Schedule {
     pub steps: Vec<Step>,
 }
 
+impl Schedule {
+    /// All steps but the last: those whose updates a model keeps.
+    pub fn lasting_steps(&self) -> &[Step] {
+        &self.steps[..self.steps.len() - 1]
+    }
+}
+
 impl Timeline<'_> {
     pub fn rounds(&self) -> usize {
         self.group.len()

@@ -43,7 +43,7 @@ impl TimelineArrays<'_> {
     }
 }
 
-/// `crpslearn._engine.Inputs`.
+/// `crpslearn._online.engine.Inputs`.
 #[derive(FromPyObject)]
 pub struct Inputs<'py> {
     levels: PyReadonlyArray1<'py, f64>,
@@ -55,7 +55,7 @@ pub struct Inputs<'py> {
     keep: PyReadonlyArray1<'py, i64>,
 }
 
-/// `crpslearn._engine.State`, which the call overwrites.
+/// `crpslearn._online.engine.State`, which the call overwrites.
 #[derive(FromPyObject)]
 pub struct State<'py> {
     memory: Vec<PyReadwriteArrayDyn<'py, f64>>,
@@ -64,7 +64,7 @@ pub struct State<'py> {
     started: PyReadonlyArray1<'py, bool>,
 }
 
-/// `crpslearn._engine.Outputs`.
+/// `crpslearn._online.engine.Outputs`.
 #[derive(FromPyObject)]
 pub struct Outputs<'py> {
     predictions: PyReadwriteArrayDyn<'py, f64>,

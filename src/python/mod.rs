@@ -3,6 +3,7 @@
 mod arrays;
 mod batch;
 mod engine;
+mod refine;
 mod runtime;
 mod scores;
 mod splines;
@@ -17,6 +18,8 @@ mod _core {
     use super::batch::{apply_batch, fit_batch};
     #[pymodule_export]
     use super::engine::{Plan, instruction_sets};
+    #[pymodule_export]
+    use super::refine::{blend, calibrate, fence};
     #[pymodule_export]
     use super::scores::{distance_correlation, energy_scores, loss_sums};
     #[pymodule_export]

@@ -1,0 +1,5 @@
+"""`python -m crpslearn`."""
+
+from .cli import main
+
+main()

@@ -1,0 +1,133 @@
+"""Labels: how they are compared, ordered and turned into positions."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, time
+from numbers import Integral, Real
+from typing import Any, Self
+
+import numpy as np
+import polars as pl
+
+from .._types import Ints
+
+#: Joins the parts of a key of several columns.
+JOINER = "\x1f"
+MONTHS = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+]
+WEEKDAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+
+
+def label_key(label: Any) -> str:
+    """The text by which labels match across tables and calls: 7, 7.0 and "7" agree; "07" does not."""
+    if isinstance(label, str):
+        return str(label)
+    if isinstance(label, tuple):
+        return JOINER.join(map(label_key, label))
+    if isinstance(label, date | time):
+        return label.isoformat()
+    if isinstance(label, Real) and not isinstance(label, bool):
+        whole = isinstance(label, Integral) or float(label).is_integer()
+        return str(int(label)) if whole else f"{float(label):.12g}"  # type: ignore[call-overload]
+    return str(label)
+
+
+def shown(key: str) -> str:
+    return key.replace(JOINER, ", ")
+
+
+def some(keys: Sequence[Any], most: int = 6) -> str:
+    """The first few, for a message."""
+    listed = ", ".join(
+        repr(shown(key)) if isinstance(key, str) else str(key) for key in keys[:most]
+    )
+    return listed + (f" and {len(keys) - most:,} more" if len(keys) > most else "")
+
+
+def natural_order(labels: pl.Series) -> pl.Series:
+    """Distinct labels as a person would order them: H2 before H10, Monday before Friday."""
+    if labels.dtype not in (pl.String, pl.Categorical):
+        return labels.sort()
+    texts: list[str] = labels.cast(pl.String).to_list()
+    keys: list[Any] = [
+        [int(part) if index % 2 else part.casefold() for index, part in enumerate(parts)]
+        for parts in (re.split(r"([0-9]+)", text) for text in texts)
+    ]
+    numbers = labels.cast(pl.String).cast(pl.Float64, strict=False)
+    if not numbers.null_count() and numbers.is_finite().all():
+        keys = numbers.to_list()
+    for names in (WEEKDAYS, MONTHS):
+        place = {name[:size]: index for index, name in enumerate(names) for size in (3, 9)}
+        if all(text.casefold() in place for text in texts):
+            keys = [place[text.casefold()] for text in texts]
+    return labels.gather(sorted(range(len(texts)), key=lambda index: (keys[index], texts[index])))
+
+
+def positions(column: pl.Series, distinct: pl.Series) -> Ints:
+    """Where each value of `column` stands in `distinct`, which holds them all."""
+    if column.dtype == pl.String:
+        found = column.cast(pl.Enum(distinct)).to_physical()
+    else:
+        places = pl.int_range(len(distinct), dtype=pl.UInt32, eager=True)
+        found = column.to_physical().replace_strict(distinct.to_physical(), places)
+    return found.to_numpy().astype(np.int64)
+
+
+def compact(codes: Ints, size: int) -> tuple[Ints, Ints]:
+    """The distinct codes below `size` in order, and each code's place among them."""
+    if size > 4 * len(codes):
+        return np.unique(codes, return_inverse=True)
+    used = np.zeros(size, bool)
+    used[codes] = True
+    return np.flatnonzero(used), (codes if used.all() else (np.cumsum(used) - 1)[codes])
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The labels along one axis, in the user's own columns and types."""
+
+    #: No columns where the data have no such key.
+    frame: pl.DataFrame
+    keys: tuple[str, ...]
+
+    @classmethod
+    def unnamed(cls) -> Self:
+        return cls(pl.DataFrame(), ("",))
+
+    @classmethod
+    def of(cls, *columns: pl.Series) -> Self:
+        frame = pl.DataFrame(columns)
+        return cls(frame, tuple(map(label_key, frame.rows() if len(columns) > 1 else columns[0])))
+
+    def take(self, places: Ints) -> Self:
+        frame = self.frame[places] if self.frame.width else self.frame
+        return type(self)(frame, tuple(self.keys[place] for place in places))
+
+    def columns_at(self, places: Ints) -> list[pl.Series]:
+        return [column.gather(places) for column in self.frame]
+
+    def describe(self, place: int) -> list[str]:
+        """The key at `place`, as name=label pairs for a message."""
+        return [f"{column.name}={column[int(place)]}" for column in self.frame]
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+
+def places_of(keys: Sequence[str], among: Sequence[str]) -> Ints:
+    """Each key's place among the others, or -1."""
+    place = {key: index for index, key in enumerate(among)}
+    return np.array([place.get(key, -1) for key in keys], np.int64)

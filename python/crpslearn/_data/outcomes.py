@@ -1,0 +1,239 @@
+"""Outcomes, and matching them to forecasts by label."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import polars as pl
+
+from .._types import NO_TIME, Floats, Ints
+from ..errors import DataError
+from .columns import AUTO, ORIGINS, TARGETS, TIMES, USUAL, first_of, not_found
+from .horizons import as_instants
+from .labels import places_of, shown
+from .rounds import LARGEST_VALUE, Rounds
+from .table import Table
+from .times import describe_tick, require_same_kind
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The forecasts that outcomes may belong to."""
+
+    series_keys: Sequence[str]
+    marginal_keys: Sequence[str]
+    time_kind: str
+    target_kind: str | None
+    series: Ints
+    time: Ints
+    target: Ints
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """Known outcomes, keyed by series and either a target time, or a time and a marginal."""
+
+    name: str
+    column: str
+    kind: str
+    series_keys: Sequence[str]
+    #: None where `time` is the target time.
+    marginal_keys: Sequence[str] | None
+    series: Ints
+    time: Ints
+    marginal: Ints
+    value: Floats
+    as_of: Ints | None = None
+
+    @classmethod
+    def of(cls, rounds: Rounds) -> Self:
+        """The outcomes that came with forecasts."""
+        labels = rounds.labels
+        row, marginal = np.nonzero(~np.isnan(rounds.observed))
+        return cls(
+            name="the outcomes",
+            column=labels.outcome,
+            kind=(labels.targets or labels.times).kind,
+            series_keys=labels.series.keys,
+            marginal_keys=None if labels.targets else labels.marginals.keys,
+            series=rounds.series[row],
+            time=rounds.target[row, marginal] if labels.targets else rounds.time[row],
+            marginal=marginal * (labels.targets is None),
+            value=rounds.observed[row, marginal],
+        )
+
+    def describe(self, row: int) -> str:
+        parts = [
+            shown(self.series_keys[self.series[row]]),
+            describe_tick(self.kind, self.time[row]),
+        ]
+        if self.marginal_keys is not None and self.marginal_keys[self.marginal[row]]:
+            parts.append(f"marginal {self.marginal_keys[self.marginal[row]]}")
+        return ", ".join(filter(None, parts))
+
+    def match(self, cells: Cells) -> "Match":
+        by_target = self.marginal_keys is None
+        if len(self.value):
+            kind = (cells.target_kind if by_target else None) or cells.time_kind
+            require_same_kind(
+                self.kind, f"the time column of {self.name}", kind, "that of the forecasts"
+            )
+        _refuse_lost_zeros(self.series_keys, cells.series_keys, self.name)
+        _refuse_lost_zeros(self.marginal_keys or (), cells.marginal_keys, self.name)
+        times, rank = np.unique(self.time, return_inverse=True)
+        width = len(self.marginal_keys or "1")
+        key = (self.series * len(times) + rank) * width + self.marginal
+
+        order = (
+            np.argsort(key, kind="stable") if self.as_of is None else np.lexsort((self.as_of, key))
+        )
+        key, value = key[order], self.value[order]
+        same = key[1:] == key[:-1]
+        if self.as_of is not None:
+            same &= np.diff(self.as_of[order]) == 0
+        for row in np.flatnonzero(same & (value[1:] != value[:-1]))[:1]:
+            raise DataError(
+                f"{self.name} gives different outcomes for one key ({self.describe(order[row])}): "
+                f"{value[row]} and {value[row + 1]}. If they are revisions, name their dates with "
+                "as_of; if they belong to different series, name those with series."
+            )
+
+        series = places_of(cells.series_keys, self.series_keys)[cells.series][:, None]
+        marginal = (
+            places_of(cells.marginal_keys, self.marginal_keys)
+            if self.marginal_keys
+            else np.zeros(1, np.int64)
+        )
+        time = (
+            cells.target if by_target else np.broadcast_to(cells.time[:, None], cells.target.shape)
+        )
+        rank = np.searchsorted(times, time)
+        found = (np.append(times, NO_TIME + 1)[rank] == time) & (series >= 0) & (marginal >= 0)
+        wanted = np.where(found, (series * len(times) + rank) * width + marginal, -1)
+        return Match(
+            self, order, np.searchsorted(key, wanted), np.searchsorted(key, wanted, "right")
+        )
+
+
+@dataclass(frozen=True)
+class Match:
+    """For each cell, the range of `order` that holds its outcome's revisions, oldest first."""
+
+    outcomes: Outcomes
+    order: Ints
+    start: Ints
+    stop: Ints
+
+    def rows(self, place: Ints | None = None) -> Ints:
+        """Each cell's row of the outcomes, by default the latest; -1 where it has none."""
+        rows = np.append(self.order, -1)[self.stop - 1 if place is None else place]
+        return np.where(self.stop > self.start, rows, -1)
+
+    def values(self, place: Ints | None = None) -> Floats:
+        return np.append(self.outcomes.value, np.nan)[self.rows(place)]
+
+    def unmatched(self) -> Ints:
+        """The rows of the outcomes that belong to no cell."""
+        edges = np.zeros(len(self.order) + 1, np.int64)
+        np.add.at(edges, self.start, 1)
+        np.add.at(edges, self.stop, -1)
+        return self.order.compress(np.cumsum(edges)[:-1] == 0)
+
+    def as_known(self, known_at: Ints, origins: Ints, lag: int) -> tuple[Ints, Floats]:
+        """When each outcome is first reported, and its latest revision at the next origin."""
+        assert self.outcomes.as_of is not None
+        published = np.append(self.outcomes.as_of[self.order] + lag, NO_TIME)
+        known_at = np.maximum(known_at, published[np.where(self.stop > self.start, self.start, -1)])
+        later = np.searchsorted(origins, known_at)
+        learned_at = np.where(later < len(origins), np.append(origins, 0)[later], known_at)
+        # A binary search of every cell's revisions at once.
+        low, high = self.start, self.stop
+        while (high - low > 1).any():
+            middle = (low + high) // 2
+            known = published[middle] <= learned_at
+            low, high = np.where(known, middle, low), np.where(known, high, middle)
+        return known_at, self.values(low)
+
+
+def _refuse_lost_zeros(keys: Sequence[str], wanted: Sequence[str], name: str) -> None:
+    ours, theirs = set(keys), set(wanted)
+    bare = {key.lstrip("0"): key for key in ours - theirs if key.isdigit()}
+    for key in sorted(theirs - ours):
+        if key.isdigit() and key.lstrip("0") in bare:
+            raise DataError(
+                f"the forecasts have the label {key!r} where {name} has {bare[key.lstrip('0')]!r}. "
+                "Labels are compared as text; one table has lost its leading zeros."
+            )
+
+
+def read_outcomes(table: Table, options: Mapping[str, Any]) -> Outcomes:
+    """Read outcomes for forecasts whose columns were resolved to `options`."""
+    columns = table.columns
+
+    def like(role: str, name: str, usual: Sequence[str]) -> str:
+        if found := first_of(columns, [name, *usual], keys):
+            return found
+        raise not_found(role, name, columns, table.name)
+
+    keys: list[str] = []
+    for name in options["series"]:
+        keys.append(like("series", name, USUAL["series"] if len(options["series"]) == 1 else ()))
+    series = list(keys)
+    as_of = table.find("as_of", options.get("as_of", AUTO))
+    time, marginal, target = options["time"], options["marginal"], options["target_time"]
+    own_keys = marginal and first_of(columns, [time]) and first_of(columns, [marginal])
+    by_target = bool(
+        options.get("split") or (target and (first_of(columns, [target]) or not own_keys))
+    )
+    if by_target:
+        time, marginal = like("target_time", target or time, TARGETS + TIMES), None
+    else:
+        time = like("time", time, ORIGINS + TIMES)
+        marginal = marginal and like("marginal", marginal, USUAL["marginal"])
+    keys += filter(None, (time, marginal, as_of))
+
+    column = options.get("outcome", AUTO)
+    if column == AUTO:
+        rest = [name for name in columns if name not in keys]
+        column = first_of(rest, [*USUAL["outcome"], "value"]) or (
+            rest[0] if len(rest) == 1 else AUTO
+        )
+    column = table.require("outcome", column)
+    frame = table.with_numbers([column]).frame.filter(pl.col(column).is_not_nan())
+    for row in (frame[column].abs() > LARGEST_VALUE).arg_true().head(1):
+        key = ", ".join(f"{name}={frame[name][row]}" for name in keys)
+        fault = "infinite" if frame[column].is_infinite()[row] else "too large to square"
+        raise DataError(
+            f"the outcome at {key} in {table.name} is {fault}. Mark a missing value as null."
+        )
+    table = table.holding(frame.filter(pl.struct(*keys, column).is_first_distinct()))
+    if table.frame.is_empty():
+        nothing = np.zeros(0, np.int64)
+        return Outcomes(
+            table.name, column, "number", (), None, nothing, nothing, nothing, np.zeros(0)
+        )
+
+    calendar, places = table.calendar(time)
+    kind, ticks = calendar.kind, calendar.ticks
+    if kind == "date" and options.get("split") and options.get("timezone"):
+        kind, ticks = "instant", as_instants(ticks, options["timezone"], time)
+    revised = None
+    if as_of:
+        revisions, revision_places = table.calendar(as_of)
+        require_same_kind(revisions.kind, f"column {as_of!r}", calendar.kind, f"column {time!r}")
+        revised = revisions.ticks[revision_places]
+    series_axis, series_places = table.axis(series)
+    marginal_axis, marginal_places = table.axis([marginal] if marginal else [])
+    return Outcomes(
+        name=table.name,
+        column=column,
+        kind=kind,
+        series_keys=series_axis.keys,
+        marginal_keys=None if by_target else marginal_axis.keys,
+        series=series_places,
+        time=ticks[places],
+        marginal=marginal_places,
+        value=table.frame[column].to_numpy(),
+        as_of=revised,
+    )

@@ -1,0 +1,115 @@
+"""One self-contained HTML page about a result: the verdict, then the evidence."""
+
+import base64
+import html
+import os
+import warnings
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from . import plot
+from ._data.writing import atomic, check_destination
+from ._grid import varying_parameters
+from ._result import Result
+from .evaluate._coverage import central_widths
+from .evaluate._verdict import against_equal_weights
+from .plot._canvas import png
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 58rem;
+       margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
+h1 { font-size: 1.1rem; color: #555; font-weight: 500 }
+h2 { font-size: 1.2rem; margin: 2.5rem 0 .2rem }
+.verdict { border-left: 6px solid #8a8a8a; background: #f5f7f8; padding: .8rem 1.2rem }
+.verdict.better { border-color: #009e73 } .verdict.worse { border-color: #d55e00 }
+.verdict strong { font-size: 1.5rem; line-height: 1.25 } .verdict p { margin: .4rem 0 }
+img { width: 100% } table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { padding: .15rem .8rem; text-align: right; border-bottom: 1px solid #e4e4e4 }
+th:nth-child(-n+2), td:nth-child(-n+2) { text-align: left }
+"""
+
+
+def _evidence(result: Result, burn_in: int) -> Iterator[tuple[str, str, "Figure"]]:
+    """A heading, a line on how to read it, and a figure, for each that these data allow."""
+    yield (
+        "Where the difference arose",
+        "A steady slope is a lasting gain or loss. A jump is a single episode.",
+        plot.cumulative_loss(result, burn_in=burn_in),
+    )
+    yield (
+        "Against each expert",
+        "Each is compared with the combination on the cells that it filled.",
+        plot.scores(result, burn_in=burn_in),
+    )
+    yield (
+        "The latest forecasts",
+        "Bands are the combined quantiles, and dots the outcomes.",
+        plot.fan(result),
+    )
+    yield (
+        "Calibration",
+        "Above zero a quantile was too high, and below zero too low.",
+        plot.calibration(result, burn_in=burn_in),
+    )
+    if len(central_widths(result.data.levels)):
+        yield (
+            "Coverage",
+            "Dark cells are intervals that held too few outcomes, or too many.",
+            plot.coverage_tests(result, burn_in=burn_in),
+        )
+    if result._trace.has_history:
+        yield (
+            "Whom it trusted",
+            "Weights are averaged over series, marginals and levels.",
+            plot.weights_over_time(result),
+        )
+    yield "Where it trusted them", "The weights after the last update.", plot.weights(result)
+    if varying_parameters(result.candidates).width:
+        yield (
+            "What it chose",
+            "Chosen at each step from the outcomes known by then.",
+            plot.parameters(result, burn_in=burn_in),
+        )
+    if len(result.data.names) > 1:
+        yield (
+            "How alike the experts are",
+            "Combining gains most when their errors differ.",
+            plot.correlation(result, burn_in=burn_in),
+        )
+
+
+def write_report(result: Result, path: str | os.PathLike[str], burn_in: int, title: str) -> None:
+    check_destination(path, (".html", ".htm"))
+    verdict, escape = against_equal_weights(result, burn_in), html.escape
+    sure = verdict.test is not None and verdict.test.pvalue < 0.05
+    tone = "" if not sure else "better" if verdict.loss < verdict.equal_weights else "worse"
+    sections = []
+    with warnings.catch_warnings():
+        # A name in a script that the font lacks is still right in the table.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        for heading, guide, figure in _evidence(result, burn_in):
+            image = base64.b64encode(png(figure)).decode()
+            sections.append(
+                f'<h2>{heading}</h2><p>{guide}</p><img alt="{heading}" src="data:image/png;base64,{image}">'
+            )
+    about = "".join(f"<li>{escape(note)}</li>" for note in (repr(result.data), *result.data.notes))
+    caveat = f"<p>{escape(result._trace.description)}</p>" if result._trace.description else ""
+    page = f"""<!doctype html>
+<html lang="en"><head><meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<title>{escape(title)}</title><style>{_STYLE}</style></head><body>
+<h1>{escape(title)}</h1>
+<div class="verdict {tone}"><strong>{escape(verdict.headline)}</strong>
+<p>{escape(verdict.certainty)}</p>
+<p>Mean loss: {verdict.loss:.6g} against {verdict.equal_weights:.6g}.</p>{caveat}</div>
+{"".join(sections)}
+<h2>Scores</h2>{result.summary(burn_in)._repr_html_()}
+<h2>Data</h2><ul>{about}</ul>
+</body></html>
+"""
+    with atomic(path) as file:
+        file.write(page.encode())

@@ -1,0 +1,13 @@
+"""Names for the array types."""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Bools: TypeAlias = NDArray[np.bool_]
+
+#: Stands for "no such time" in arrays of times, and sorts before every real one.
+NO_TIME = int(np.iinfo(np.int64).min)

@@ -1,0 +1,104 @@
+"""Crossings, dependence between experts, and regret."""
+
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from .. import _core
+from .._data.frames import distinctly_named
+from .._data.rounds import Rounds
+from ..errors import DataError
+from ._grouping import rounds_to_score, scored_rounds
+from ._sums import crossing, loss_sums
+
+
+def crossings(forecasts: Any, *, burn_in: int = 0) -> pl.DataFrame:
+    """How many `marginals` had crossing quantiles, and how many `steps` had any such marginal.
+
+    For a `Result` this counts the combination before it was sorted.
+    """
+    rounds = rounds_to_score(forecasts)
+    if hasattr(forecasts, "as_forecasts"):
+        crossed = forecasts._detail.crossed[..., None]
+    else:
+        crossed = crossing(rounds.values)
+    crossed = crossed[scored_rounds(forecasts, rounds, burn_in)]
+    counts = {
+        "marginals": crossed.sum(axis=(0, 1)),
+        "steps": crossed.any(axis=1).sum(axis=0),
+        "of_steps": np.full(crossed.shape[2], len(crossed)),
+    }
+    return distinctly_named(
+        [*rounds.labels.experts.frame, *(pl.Series(name, count) for name, count in counts.items())]
+    )
+
+
+def correlation(forecasts: Any, *, burn_in: int = 0) -> pl.DataFrame:
+    """Pearson and distance correlation of the experts' errors at the level nearest the median.
+
+    Each ordered pair has a row, on the cells that the two share. Constant errors give null.
+    """
+    rounds = rounds_to_score(getattr(forecasts, "data", forecasts))
+    middle = int(abs(rounds.levels - 0.5).argmin())
+    errors = (rounds.values[:, :, middle] - rounds.observed[..., None])[
+        scored_rounds(forecasts, rounds, burn_in)
+    ]
+    by_expert = errors.reshape(-1, errors.shape[2]).T
+    names, rows = rounds.labels.experts.keys, {}
+    for a, b in combinations_with_replacement(range(len(names)), 2):
+        shared = ~np.isnan(by_expert[a] + by_expert[b])
+        x, y = by_expert[a][shared], by_expert[b][shared]
+        varies = len(x) > 1 and np.ptp(x) > 0 and np.ptp(y) > 0
+        found = (
+            (float(np.corrcoef(x, y)[0, 1]), _core.distance_correlation(x, y))
+            if varies
+            else (None, None)
+        )
+        rows[a, b] = rows[b, a] = (*found, len(x))
+    schema = {
+        "first": pl.String,
+        "second": pl.String,
+        "pearson": pl.Float64,
+        "distance": pl.Float64,
+        "cells": pl.Int64,
+    }
+    return pl.DataFrame(
+        [(names[a], names[b], *rows[a, b]) for a, b in sorted(rows)], schema, orient="row"
+    )
+
+
+def _same_cells(ours: Rounds, theirs: Rounds) -> bool:
+    alike = np.array_equal(ours.time, theirs.time) and np.array_equal(ours.levels, theirs.levels)
+    return alike and np.array_equal(ours.observed, theirs.observed, equal_nan=True)
+
+
+def regret(forecasts: Any, against: Any, *, burn_in: int = 0) -> pl.DataFrame:
+    """The running sum of one forecast's mean pinball loss less that of each forecaster in `against`.
+
+    `against` is for the same data: an `oracle`, the `best_expert`, or the experts themselves.
+    """
+    ours, theirs = rounds_to_score(forecasts), rounds_to_score(against)
+    if ours.values.shape[3] != 1 or not _same_cells(ours, theirs):
+        raise DataError(
+            "regret needs one forecast, and others of the same times, levels and outcomes"
+        )
+    scored = scored_rounds(forecasts, ours, burn_in)
+    first = int(ours.step[scored].min())
+    sums = loss_sums(
+        theirs,
+        theirs.values,
+        np.where(scored, ours.step - first, -1),
+        reference=np.ascontiguousarray(ours.values[..., 0]),
+    )
+    running = ((sums.reference - sums.loss) / np.maximum(sums.cells, 1))[:, 0, 0].cumsum(axis=0)
+    step, other = np.indices(running.shape).reshape(2, -1)
+    names = pl.Series("against", theirs.labels.experts.keys)
+    return distinctly_named(
+        [
+            ours.labels.times.labels.gather(step + first),
+            names.gather(other),
+            pl.Series("regret", running.ravel()),
+        ]
+    )

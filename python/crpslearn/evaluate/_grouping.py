@@ -1,0 +1,106 @@
+"""What to score, and which cells to add up together."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+import polars as pl
+
+from .. import _checks
+from .._data.forecasts import Forecasts
+from .._data.frames import distinctly_named
+from .._data.rounds import Rounds
+from .._types import Ints
+from ..errors import DataError, ParameterError
+
+By: TypeAlias = str | Sequence[str] | None
+
+
+def rounds_to_score(forecasts: Any) -> Rounds:
+    if hasattr(forecasts, "as_forecasts"):
+        forecasts = forecasts.as_forecasts()
+    rounds = (forecasts if isinstance(forecasts, Forecasts) else Forecasts.read(forecasts))._rounds
+    if np.isnan(rounds.observed).all():
+        raise DataError("the forecasts have no outcomes to be scored on")
+    return rounds
+
+
+def scored_rounds(
+    forecasts: Any, rounds: Rounds, burn_in: int
+) -> np.ndarray[Any, np.dtype[np.bool_]]:
+    """The rounds after the burn-in and after any tuning."""
+    first = max(_checks.integer("burn_in", burn_in), getattr(forecasts, "tuned_steps", 0))
+    if first >= (steps := len(rounds.labels.times.ticks)):
+        raise ParameterError(
+            f"burn_in and tuning leave out {first:,} steps, and the data have only {steps:,}"
+        )
+    return rounds.step >= first
+
+
+@dataclass(frozen=True)
+class Grouping:
+    rounds: Rounds
+    #: Each round's group; -1 where it is left out.
+    group: Ints
+    #: The key columns, with a row for each group.
+    keys: list[pl.Series]
+    by_marginal: bool
+    by_level: bool
+
+    @classmethod
+    def of(cls, forecasts: Any, by: By, burn_in: int) -> Self:
+        rounds = rounds_to_score(forecasts)
+        labels = rounds.labels
+        names = {name: name for name in ("series", "time", "marginal", "level", "expert")}
+        names[labels.times.labels.name] = "time"
+        for axis, own in (
+            ("series", labels.series),
+            ("marginal", labels.marginals),
+            ("level", labels.levels),
+            ("expert", labels.experts),
+        ):
+            names |= dict.fromkeys(own.frame.columns if own.frame.width == 1 else (), axis)
+        axes = {
+            names[_checks.choice("by", name, names)]
+            for name in ([by] if isinstance(by, str) else by or ())
+        }
+
+        scored = np.flatnonzero(scored_rounds(forecasts, rounds, burn_in))
+        key = rounds.series * ("series" in axes) * len(labels.times.ticks) + rounds.step * (
+            "time" in axes
+        )
+        _, first, places = np.unique(key[scored], return_index=True, return_inverse=True)
+        group = np.full(len(key), -1)
+        group[scored] = places
+        keys = labels.series.columns_at(rounds.series[scored[first]]) if "series" in axes else []
+        keys += [labels.times.labels.gather(rounds.step[scored[first]])] if "time" in axes else []
+        return cls(rounds, group, keys, "marginal" in axes, "level" in axes)
+
+    def add_up(self, array: np.ndarray[Any, Any]) -> np.ndarray[Any, Any]:
+        """Sum an array by (round, marginal, anything, forecaster) into groups and marginals."""
+        by_round = array.astype(np.int64) if self.by_marginal else array.sum(axis=1, keepdims=True)
+        totals = np.zeros((self.group.max() + 1, *by_round.shape[1:]), by_round.dtype)
+        np.add.at(totals, self.group[self.group >= 0], by_round[self.group >= 0])
+        return totals
+
+    def frame(
+        self, columns: Mapping[str, np.ndarray[Any, Any]], third: pl.Series | None = None
+    ) -> pl.DataFrame:
+        """A row for each entry of arrays by (group, marginal, level or `third`, forecaster)."""
+        labels = self.rounds.labels
+        shape = next(iter(columns.values())).shape
+        group, marginal, level, expert = np.indices(shape).reshape(4, -1)
+        keys = [key.gather(group) for key in self.keys]
+        keys += labels.marginals.columns_at(marginal) if self.by_marginal else []
+        if third is not None:
+            keys.append(third.gather(level))
+        elif self.by_level:
+            keys += labels.levels.columns_at(level) or [
+                pl.Series("level", self.rounds.levels[level])
+            ]
+        values = [
+            pl.Series(name, np.broadcast_to(array, shape).ravel(), nan_to_null=True)
+            for name, array in columns.items()
+        ]
+        return distinctly_named([*labels.experts.columns_at(expert), *keys, *values])

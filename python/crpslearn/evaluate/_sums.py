@@ -1,0 +1,70 @@
+"""Losses added up in Rust, as arrays."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _core
+from .._data.rounds import Rounds
+from .._types import Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Sums:
+    """Each is by (group of rounds, marginal, level, forecaster); an axis summed over has length 1."""
+
+    loss: Floats
+    cells: Floats
+    #: The reference's loss on the same cells.
+    reference: Floats
+
+    @property
+    def mean(self) -> Floats:
+        return ratio(self.loss, self.cells)
+
+
+def ratio(top: Floats, bottom: Floats) -> Floats:
+    """NaN where there is nothing to divide by."""
+    quotient: Floats = np.divide(top, bottom, out=np.full(np.shape(top), np.nan), where=bottom != 0)
+    return quotient
+
+
+def loss_sums(
+    rounds: Rounds,
+    values: Floats,
+    group: Ints,
+    loss: str = "quantile",
+    *,
+    by_marginal: bool = False,
+    by_level: bool = False,
+    reference: Floats | None = None,
+) -> Sums:
+    """Score `values` by (round, marginal, level, forecaster). A negative group is left out."""
+    grouping = (group, by_marginal, by_level)
+    sums = _core.loss_sums(
+        values, rounds.observed, rounds.levels.tolist(), loss == "expectile", grouping, reference
+    )
+    return Sums(sums[..., 0], sums[..., 1], sums[..., 2])
+
+
+def cell_losses(rounds: Rounds, predictions: Floats, loss: str = "quantile") -> Floats:
+    each = np.arange(len(predictions))
+    return loss_sums(
+        rounds, predictions[..., None], each, loss, by_marginal=True, by_level=True
+    ).mean[..., 0]
+
+
+def step_losses(
+    rounds: Rounds, values: Floats, loss: str = "quantile", reference: Floats | None = None
+) -> Floats:
+    """(steps, forecasters): the mean loss over all series, marginals and levels."""
+    return loss_sums(rounds, values, rounds.step, loss, reference=reference).mean[:, 0, 0]
+
+
+def equal_weights(rounds: Rounds, sort: bool = True) -> Floats:
+    return _core.centre(rounds.values, False, sort)
+
+
+def crossing(quantiles: Floats) -> Bools:
+    """Where a quantile lies below an earlier one; the levels are the third axis."""
+    return np.asarray((quantiles < np.fmax.accumulate(quantiles, axis=2)).any(axis=2))

@@ -1,0 +1,30 @@
+"""Figures. Each function returns a matplotlib `Figure`, and needs the `plot` extra.
+
+With many experts, those with the most weight are drawn and the rest are summed as "others". For a
+panel, `series` picks one by its label; weights are otherwise averaged over the series.
+"""
+
+from ._accuracy import (
+    calibration,
+    correlation,
+    coverage_tests,
+    cumulative_loss,
+    fan,
+    regret,
+    scores,
+)
+from ._weights import bases, parameters, weights, weights_over_time
+
+__all__ = [
+    "bases",
+    "calibration",
+    "correlation",
+    "coverage_tests",
+    "cumulative_loss",
+    "fan",
+    "parameters",
+    "regret",
+    "scores",
+    "weights",
+    "weights_over_time",
+]

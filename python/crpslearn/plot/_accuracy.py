@@ -1,0 +1,267 @@
+"""Figures of how good the forecasts were."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import polars as pl
+
+from .. import _checks, evaluate
+from .._data.forecasts import Forecasts
+from .._result import Result
+from ..evaluate._coverage import central_widths
+from ..evaluate._grouping import rounds_to_score
+from ..evaluate._sums import equal_weights, ratio
+from ..evaluate._verdict import against_equal_weights
+from ._canvas import (
+    COLOURS,
+    DARK,
+    GREY,
+    canvas,
+    label_ticks,
+    name_of,
+    place_of,
+    rounds_of,
+    side_legend,
+    text,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def cumulative_loss(result: Result, *, burn_in: int = 0) -> "Figure":
+    """The running sum of the combination's loss less that of equal weights. Down is good."""
+    lead = against_equal_weights(result, burn_in).lead.cumsum()
+    times = result.data.times.to_list()[-len(lead) :]
+    figure, (axes,) = canvas(3.2)
+    axes.fill_between(np.arange(len(lead)), lead, color=COLOURS[0], alpha=0.15, linewidth=0)
+    axes.plot(lead, color=COLOURS[0])
+    axes.axhline(0, color=DARK, linewidth=0.8)
+    label_ticks(axes.xaxis, times, 7)
+    axes.set_ylabel("summed difference in mean loss", fontsize=9)
+    axes.set_title("Loss against equal weights (below zero is better)", fontsize=11)
+    return figure
+
+
+def regret(result: Result, against: Mapping[str, Result], *, burn_in: int = 0) -> "Figure":
+    """The running regret against each named yardstick, such as the `oracle`."""
+    figure, (axes,) = canvas(3.2)
+    curves = [evaluate.regret(result, other, burn_in=burn_in) for other in against.values()]
+    handles = [
+        axes.plot(curve["regret"].to_numpy(), color=COLOURS[index % len(COLOURS)])[0]
+        for index, curve in enumerate(curves)
+    ]
+    axes.axhline(0, color=DARK, linewidth=0.8)
+    for curve in curves[:1]:
+        label_ticks(axes.xaxis, curve.to_series().to_list(), 6)
+    side_legend(axes, handles, [text(name) for name in against])
+    axes.set_title("Regret: summed loss above each yardstick", fontsize=11)
+    return figure
+
+
+def scores(result: Result, *, burn_in: int = 0) -> "Figure":
+    """Each forecaster's loss relative to the combination's, on the cells that the two share."""
+    table = result.summary(burn_in).drop_nulls("relative").sort("relative", maintain_order=True)
+    figure, (axes,) = canvas(1.1 + 0.19 * table.height)
+    excess = 100 * (table["relative"].to_numpy() - 1)
+    colours = [
+        {"combination": COLOURS[0], "benchmark": COLOURS[1]}.get(kind, "#8a8a8a")
+        for kind in table["kind"]
+    ]
+    rows = np.arange(table.height)
+    axes.hlines(rows, 0, excess, color=colours, linewidth=1)
+    axes.scatter(excess, rows, color=colours, zorder=3)
+    axes.axvline(0, color=DARK, linewidth=0.8)
+    if excess.max(initial=0) > 300:
+        axes.set_xscale("symlog", linthresh=50)
+        axes.xaxis.set_major_formatter("{x:,.0f}")
+    axes.set_yticks(rows, [text(name, 40) for name in table["name"]])
+    axes.set_ylim(table.height - 0.3, -0.7)
+    axes.set_title("Loss above the combination's, in percent", fontsize=11)
+    return figure
+
+
+def fan(
+    result: Result, *, series: Any = None, marginal: Any = None, steps: int | None = None
+) -> "Figure":
+    """The combined quantiles and the outcomes of the last `steps`.
+
+    Marginals follow each other in time, unless `marginal` picks one. Horizons, which overlap, show
+    the first. A panel shows `series`, or the one with the largest outcomes.
+    """
+    rounds, labels, levels = result._rounds, result._rounds.labels, result._rounds.levels
+    if series is None:
+        series = labels.series.keys[
+            int(np.bincount(rounds.series, np.nansum(abs(rounds.observed), axis=1)).argmax())
+        ]
+    if marginal is None and (labels.options.get("target_time") or rounds.wait.any()):
+        marginal = labels.marginals.keys[0]
+    columns = (
+        list(range(len(labels.marginals)))
+        if marginal is None
+        else [place_of("marginal", marginal, labels.marginals.keys)]
+    )
+    count = max(2, 168 // len(columns)) if steps is None else _checks.integer("steps", steps, 1)
+    rows = np.flatnonzero(rounds_of(rounds, series))[-count:]
+    quantiles = result._predictions[rows][:, columns].reshape(-1, len(levels))
+    x = np.arange(len(quantiles)) / len(columns)
+    figure, (axes,) = canvas(3.4)
+    pairs = np.unique(np.linspace(0, len(levels) // 2 - 1, min(4, len(levels) // 2)).astype(int))
+    handles, names = [], []
+    for depth, low in enumerate(pairs):
+        shade = np.array([1.0, 1.0, 1.0]) - (0.14 + 0.14 * depth) * np.array([1, 0.55, 0.3])
+        handles.append(
+            axes.fill_between(
+                x, quantiles[:, low], quantiles[:, -1 - low], color=shade, linewidth=0
+            )
+        )
+        names.append(f"{levels[low]:g} to {levels[-1 - low]:g}")
+    middle = int(abs(levels - 0.5).argmin())
+    handles += axes.plot(x, quantiles[:, middle], color=COLOURS[0], linewidth=1)
+    handles += axes.plot(
+        x, rounds.observed[rows][:, columns].ravel(), ".", color=DARK, markersize=4
+    )
+    side_legend(axes, handles, [*names, f"level {levels[middle]:g}", "outcome"])
+    label_ticks(axes.xaxis, labels.times.labels_at(rounds.time[rows]).to_list(), 7)
+    where = [
+        *labels.series.describe(rounds.series[rows[0]]),
+        *(labels.marginals.describe(columns[0]) if marginal is not None else ()),
+    ]
+    axes.set_title(text(", ".join(["Combined forecast", *where]), 90), fontsize=11)
+    return figure
+
+
+def calibration(result: Result, *, burn_in: int = 0) -> "Figure":
+    """How far the share of outcomes below each quantile lies from its level."""
+    rounds, burn_in = result._rounds, max(burn_in, result.tuned_steps)
+    benchmark = Forecasts(rounds.of_experts(equal_weights(rounds)[..., None], ["equal weights"]))
+    figure, (axes,) = canvas(3.4)
+    handles = []
+    for source, colour, width in (
+        (result.data, GREY, 0.6),
+        (benchmark, COLOURS[1], 1.8),
+        (result, COLOURS[0], 1.8),
+    ):
+        errors = (
+            evaluate.calibration(source, burn_in=burn_in)["error"]
+            .to_numpy()
+            .reshape(len(rounds.levels), -1)
+        )
+        handles += axes.plot(
+            rounds.levels,
+            errors,
+            color=colour,
+            linewidth=width,
+            marker="." if len(errors) < 30 else None,
+            markersize=4 * width,
+        )[:1]
+    axes.axhline(0, color=DARK, linewidth=0.8)
+    side_legend(axes, handles[::-1], ["combination", "equal weights", "experts"])
+    axes.set_xlabel("level", fontsize=9)
+    axes.set_ylabel("share of outcomes below, less the level", fontsize=9)
+    axes.set_title("Calibration (zero is ideal)", fontsize=11)
+    return figure
+
+
+def correlation(forecasts: Any, *, burn_in: int = 0) -> "Figure":
+    """The experts' errors: Pearson's correlation below the diagonal, distance above (Figure 3)."""
+    table = evaluate.correlation(forecasts, burn_in=burn_in)
+    names = [text(name, 28) for name in table["first"].unique(maintain_order=True)]
+    count = len(names)
+    pearson, distance = (
+        table[name].to_numpy().reshape(count, count) for name in ("pearson", "distance")
+    )
+    matrix = np.where(np.tri(count, dtype=bool), pearson, distance)
+    np.fill_diagonal(matrix, np.nan)
+    figure, (axes,) = canvas(min(8.5, 3 + 0.25 * count))
+    image = axes.imshow(
+        matrix, vmin=np.nanmin(matrix, initial=0.9), vmax=1, aspect="auto", cmap="YlGnBu"
+    )
+    size = 8 if count <= 25 else 6
+    axes.set_xticks(range(count), names, rotation=90, fontsize=size)
+    axes.set_yticks(range(count), names, fontsize=size)
+    for row, column in np.argwhere(~np.isnan(matrix)) if count <= 16 else ():
+        colour = "white" if image.norm(matrix[row, column]) > 0.55 else DARK
+        axes.text(
+            column,
+            row,
+            f"{matrix[row, column]:.2f}",
+            ha="center",
+            va="center",
+            fontsize=7,
+            color=colour,
+        )
+    figure.colorbar(image, shrink=0.7)
+    axes.set_title("Correlation of errors: Pearson below the diagonal, distance above", fontsize=11)
+    return figure
+
+
+def coverage_tests(
+    forecasts: Any,
+    intervals: Any = None,
+    *,
+    test: Literal["kupiec", "christoffersen"] = "kupiec",
+    burn_in: int = 0,
+) -> "Figure":
+    """The test statistic for each marginal and interval, starred where it rejects (Figure 4).
+
+    By default, the intervals nearest 50% and 90%. A panel shows the share of series rejected at 5%.
+    """
+    _checks.choice("test", test, ("kupiec", "christoffersen"))
+    rounds = rounds_to_score(forecasts)
+    labels, available = rounds.labels, central_widths(rounds.levels)
+    if intervals is None and len(available):
+        intervals = sorted(
+            {float(available[abs(available - width).argmin()]) for width in (49, 90)}
+        )
+    table = evaluate.coverage_tests(forecasts, intervals, burn_in=burn_in)
+    widths = table["interval"].unique(maintain_order=True).to_list()
+    shape = (-1, len(labels.marginals), len(widths), len(labels.experts))
+    statistic, pvalue = (
+        table[name].cast(pl.Float64).to_numpy().reshape(shape) for name in (test, f"{test}_pvalue")
+    )
+    if rounds.is_panel:
+        shown, top, meaning = (
+            ratio((pvalue < 0.05).sum(axis=0) * 1.0, (pvalue >= 0).sum(axis=0)),
+            1.0,
+            "series rejected at 5%",
+        )
+    else:
+        shown, top, meaning = (
+            statistic[0],
+            {"kupiec": 10.83, "christoffersen": 13.82}[test],
+            "statistic, up to p = 0.001",
+        )
+    figure, axes = canvas(1.3 + len(widths) * (0.55 + 0.17 * shape[3]), len(widths), sharex=True)
+    for index, each in enumerate(axes):
+        image = each.imshow(shown[:, index].T, vmin=0, vmax=top, cmap="OrRd", aspect="auto")
+        each.set_yticks(range(shape[3]), [text(name) for name in labels.experts.keys])
+        each.set_title(f"{widths[index]:g}% interval", fontsize=9, loc="left")
+        for (marginal, expert), value in np.ndenumerate(shown[:, index]) if shape[1] <= 48 else ():
+            stars = "*" * int(
+                (pvalue[0, marginal, index, expert] < np.array([0.05, 0.01, 0.001])).sum()
+            )
+            mark = f"{value:.0%}" if rounds.is_panel and value >= 0 else stars
+            each.text(
+                marginal,
+                expert,
+                mark,
+                ha="center",
+                va="center",
+                fontsize=8,
+                color="white" if value > 0.6 * top else DARK,
+            )
+    label_ticks(
+        axes[-1].xaxis,
+        labels.marginals.keys,
+        24 if max(map(len, labels.marginals.keys)) < 4 else 10,
+    )
+    axes[-1].set_xlabel(name_of(labels.marginals, ""), fontsize=9)
+    figure.colorbar(image, ax=axes).set_label(meaning, fontsize=8)
+    figure.suptitle(
+        f"{test.capitalize()}'s coverage test"
+        + ("" if rounds.is_panel else " (* p < 0.05, ** 0.01, *** 0.001)"),
+        fontsize=11,
+    )
+    return figure
