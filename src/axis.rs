@@ -19,11 +19,23 @@ pub struct Sweeper<V: Vector> {
     tile: Vec<Strip<V>>,
     spare_tile: Vec<Strip<V>>,
     spare: Vec<V>,
+    /// The shape of the last sweep across the lanes, and where its lines start before and after.
+    lines: [usize; 4],
+    sources: Vec<usize>,
+    targets: Vec<usize>,
 }
 
 impl<V: Vector> Sweeper<V> {
     pub fn new(isa: V::Isa) -> Self {
-        Self { isa, tile: Vec::new(), spare_tile: Vec::new(), spare: Vec::new() }
+        Self {
+            isa,
+            tile: Vec::new(),
+            spare_tile: Vec::new(),
+            spare: Vec::new(),
+            lines: [0; 4],
+            sources: Vec::new(),
+            targets: Vec::new(),
+        }
     }
 
     /// Applies `operator` down the rows of `data`, each of which is `width` vectors long.
@@ -42,7 +54,7 @@ impl<V: Vector> Sweeper<V> {
                         *vector = row[(first + i).min(width - 1)];
                     }
                 }
-                self.apply(operator);
+                apply(isa, operator, &mut self.tile, &mut self.spare_tile);
                 let target = if in_place(operator) { &mut *data } else { &mut self.spare };
                 for (strip, row) in self.tile.iter().zip(target.chunks_exact_mut(width)) {
                     for (i, &vector) in strip.iter().enumerate() {
@@ -60,17 +72,15 @@ impl<V: Vector> Sweeper<V> {
         let blocks_in = operator.inputs.div_ceil(V::LANES);
         let blocks_out = operator.outputs.div_ceil(V::LANES);
         self.prepare(operator, rows * blocks_out * experts);
+        if self.lines != [rows, experts, blocks_in, blocks_out] {
+            self.lines = [rows, experts, blocks_in, blocks_out];
+            self.sources = line_starts(rows, experts, blocks_in, V::LANES);
+            self.targets = line_starts(rows, experts, blocks_out, V::LANES);
+        }
         vectorized!(isa, {
-            let mut lines = Lines { row: 0, expert: 0, rows, experts };
-            let squares = (rows * experts).div_ceil(V::LANES);
-            for first in (0..squares).step_by(WIDTH) {
-                let used = WIDTH.min(squares - first);
-                let mut targets = [[0; MAX_LANES]; WIDTH];
-                for (place, targets) in targets[..used].iter_mut().enumerate() {
-                    let mut sources = [0; MAX_LANES];
-                    for lane in 0..V::LANES {
-                        (sources[lane], targets[lane]) = lines.next(blocks_in, blocks_out);
-                    }
+            let sources = self.sources.chunks(WIDTH * V::LANES);
+            for (sources, targets) in sources.zip(self.targets.chunks(WIDTH * V::LANES)) {
+                for (place, sources) in sources.chunks_exact(V::LANES).take(WIDTH).enumerate() {
                     let strips = self.tile.chunks_exact_mut(V::LANES).take(blocks_in);
                     for (block, strips) in strips.enumerate() {
                         let mut square = [V::splat(isa, 0.0); MAX_LANES];
@@ -83,12 +93,12 @@ impl<V: Vector> Sweeper<V> {
                         }
                     }
                 }
-                self.apply(operator);
+                apply(isa, operator, &mut self.tile, &mut self.spare_tile);
                 // Spare lanes repeat the last one in use, as they do after packing.
                 let last = self.tile[operator.outputs - 1];
                 self.tile[operator.outputs..blocks_out * V::LANES].fill(last);
                 let target = if in_place(operator) { &mut data[..] } else { &mut self.spare[..] };
-                for (place, targets) in targets[..used].iter().enumerate() {
+                for (place, targets) in targets.chunks_exact(V::LANES).take(WIDTH).enumerate() {
                     let strips = self.tile.chunks_exact(V::LANES).take(blocks_out);
                     for (block, strips) in strips.enumerate() {
                         let mut square = [V::splat(isa, 0.0); MAX_LANES];
@@ -123,17 +133,22 @@ impl<V: Vector> Sweeper<V> {
             std::mem::swap(data, &mut self.spare);
         }
     }
+}
 
-    #[inline(always)]
-    fn apply(&mut self, operator: &Operator) {
-        for stage in &operator.stages {
-            match stage {
-                Stage::Multiply(matrix) => {
-                    multiply(self.isa, matrix, &self.tile, &mut self.spare_tile);
-                    std::mem::swap(&mut self.tile, &mut self.spare_tile);
-                }
-                Stage::Solve(factor) => solve(self.isa, factor, &mut self.tile[..factor.size()]),
+#[inline(always)]
+fn apply<V: Vector>(
+    isa: V::Isa,
+    operator: &Operator,
+    tile: &mut Vec<Strip<V>>,
+    spare: &mut Vec<Strip<V>>,
+) {
+    for stage in &operator.stages {
+        match stage {
+            Stage::Multiply(matrix) => {
+                multiply(isa, matrix, tile, spare);
+                std::mem::swap(tile, spare);
             }
+            Stage::Solve(factor) => solve(isa, factor, &mut tile[..factor.size()]),
         }
     }
 }
@@ -142,26 +157,14 @@ fn in_place(operator: &Operator) -> bool {
     operator.inputs == operator.outputs
 }
 
-/// Walks the (row, expert) lines that run across the lanes, and then stays on the last.
-struct Lines {
-    row: usize,
-    expert: usize,
-    rows: usize,
-    experts: usize,
-}
-
-impl Lines {
-    /// Where the next line starts, before and after the operator.
-    #[inline(always)]
-    fn next(&mut self, blocks_in: usize, blocks_out: usize) -> (usize, usize) {
-        let (offset, expert) = (self.row * self.experts, self.expert);
-        if expert + 1 < self.experts {
-            self.expert += 1;
-        } else if self.row + 1 < self.rows {
-            (self.row, self.expert) = (self.row + 1, 0);
-        }
-        (offset * blocks_in + expert, offset * blocks_out + expert)
+/// Where each (row, expert) line across the lanes starts. The last repeats to fill a square.
+fn line_starts(rows: usize, experts: usize, blocks: usize, lanes: usize) -> Vec<usize> {
+    let mut starts = Vec::new();
+    for row in 0..rows {
+        starts.extend((0..experts).map(|expert| row * blocks * experts + expert));
     }
+    starts.resize(starts.len().next_multiple_of(lanes), starts[starts.len() - 1]);
+    starts
 }
 
 /// `sum + factor * strip`.

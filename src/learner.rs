@@ -7,13 +7,10 @@ use crate::layout::Layout;
 use crate::loss::{Judge, Lesson, Loss, LossTotal};
 use crate::plan::Candidate;
 use crate::prior::{Priors, among_members};
-use crate::rule::{Cells, Memory};
+use crate::rule::{Cells, Memory, run_length};
 use crate::simd::Vector;
 use crate::sort::sort;
 use crate::vectorized;
-
-/// Vectors that go through the rule together, so that its passes stay in the first-level cache.
-const RUN: usize = 64;
 
 /// The settings that all candidates share.
 #[derive(Debug, Clone, Copy, Deserialize)]
@@ -82,7 +79,7 @@ impl<'a, V: Vector> Learner<'a, V> {
             stale: true,
             started: false,
             sweeper: Sweeper::new(isa),
-            rates: vec![zero; RUN.max(full.experts)],
+            rates: vec![zero; run_length(full.experts)],
             line: Vec::new(),
         }
     }
@@ -177,13 +174,13 @@ impl<'a, V: Vector> Learner<'a, V> {
         scratch.resize(self.full.vectors(), V::splat(isa, 0.0));
         vectorized!(isa, {
             let (zero, tiny) = (V::splat(isa, 0.0), V::splat(isa, V::GUARDS.tiny));
-            let priors = &self.priors.of_cell(0)[..count];
+            let member = &self.priors.of_run(0).member[..count];
             for (weights, shares) in
                 self.weights.chunks_exact(count).zip(scratch.chunks_exact_mut(count))
             {
                 let mut mass = zero;
                 for k in 0..count {
-                    shares[k] = weights[k].max(tiny) * priors[k].member;
+                    shares[k] = weights[k].max(tiny) * member[k];
                     mass = mass + shares[k];
                 }
                 let scale = V::splat(isa, 1.0) / mass;
@@ -234,13 +231,13 @@ impl<'a, V: Vector> Learner<'a, V> {
     /// Steps 4 and 5. Given a lesson it does step 2 on the way, and returns the total loss.
     fn apply_rule<const LEARN: bool>(&mut self, lesson: Option<&Lesson<V>>, upcoming: &[V]) -> f64 {
         let (isa, experts) = (self.isa, self.full.experts);
-        let cells_per_run = (RUN / experts).max(1);
+        let length = run_length(experts);
+        let cells_per_run = length / experts;
         vectorized!(isa, {
             let mut total = LossTotal::default();
             if let Some(lesson) = lesson {
                 self.judge.hear(lesson);
             }
-            let length = cells_per_run * experts;
             let runs = self.memory.chunks_mut(length).zip(self.weights.chunks_mut(length));
             for (index, (memory, work)) in runs.enumerate() {
                 let first = index * cells_per_run;
@@ -255,8 +252,7 @@ impl<'a, V: Vector> Learner<'a, V> {
                 self.candidate.tuning.coefficients::<V, LEARN>(&mut Cells {
                     isa,
                     experts,
-                    first,
-                    priors: &self.priors,
+                    priors: self.priors.of_run(index * length),
                     memory,
                     work,
                     rates: &mut self.rates,

@@ -4,27 +4,32 @@ use faer::Mat;
 
 use crate::layout::Layout;
 use crate::plan::Candidate;
+use crate::rule::run_length;
 use crate::simd::Vector;
 
-/// What a rule needs to know of one expert in one cell.
-#[derive(Clone, Copy)]
-pub struct Prior<V> {
-    /// β0.
-    pub weight: V,
-    /// 1 / (−4 ln β0), which turns the variance into a bound on the learning rate.
-    pub caution: V,
-    /// φ/K, and never less than the least weight, so that smoothing meets no denormals.
-    pub fixed_share: V,
-    /// 1 once the expert has joined, and 0 before.
-    pub member: V,
-}
-
+/// What a rule needs to know of each expert in each cell, packed like the weights.
 pub struct Priors<V> {
     /// How many experts have joined.
+    members: usize,
+    /// β0.
+    weight: Vec<V>,
+    /// 1 / (−4 ln β0), which turns the variance into a bound on the learning rate.
+    caution: Vec<V>,
+    /// Whether all cells are alike, so that the two above hold just one run of cells.
+    shared: bool,
+    fixed_share: Vec<V>,
+    member: Vec<V>,
+}
+
+/// The priors of a run of cells.
+pub struct RunPriors<'a, V> {
     pub members: usize,
-    entries: Vec<Prior<V>>,
-    /// Zero when all cells share their entries.
-    stride: usize,
+    pub weight: &'a [V],
+    pub caution: &'a [V],
+    /// By expert: φ/K, and never less than the least weight, so that smoothing meets no denormals.
+    pub fixed_share: &'a [V],
+    /// By expert: 1 once it has joined, and 0 before.
+    pub member: &'a [V],
 }
 
 /// `prior`, one per expert or one per cell and expert, as convex weights over the members.
@@ -62,28 +67,36 @@ impl<V: Vector> Priors<V> {
         let least = V::GUARDS.tiny.powf(0.25);
         let beta: Vec<f64> = projected.iter().map(|weight| weight.max(least)).collect();
         let caution: Vec<f64> = beta.iter().map(|beta| 0.25 / (-beta.ln()).max(1e-6)).collect();
+        let splat = |value: f64| V::splat(isa, value);
         let pack = |values: &[f64]| match shared {
-            true => values.iter().map(|&value| V::splat(isa, value)).collect(),
+            true => values.iter().copied().map(splat).cycle().take(run_length(experts)).collect(),
             false => reduced.packed::<V>(isa, values),
         };
         let share = candidate.tuning.fixed_share / count as f64;
-        let entry = |(index, (weight, caution)): (usize, (V, V))| {
-            let member = f64::from(members[index % experts]);
-            Prior {
-                weight,
-                caution,
-                fixed_share: V::splat(isa, (member * share).max(V::GUARDS.tiny)),
-                member: V::splat(isa, member),
-            }
-        };
-        let entries = pack(&beta).into_iter().zip(pack(&caution)).enumerate().map(entry).collect();
-        Self { members: count, entries, stride: if shared { 0 } else { experts } }
+        let member = || members.iter().map(|&member| f64::from(member));
+        Self {
+            members: count,
+            weight: pack(&beta),
+            caution: pack(&caution),
+            shared,
+            fixed_share: member()
+                .map(|member| splat((member * share).max(V::GUARDS.tiny)))
+                .collect(),
+            member: member().map(splat).collect(),
+        }
     }
 
-    /// The cell's priors, one per expert, and whatever follows them.
+    /// For the run that starts at vector `start`.
     #[inline(always)]
-    pub fn of_cell(&self, cell: usize) -> &[Prior<V>] {
-        &self.entries[cell * self.stride..]
+    pub fn of_run(&self, start: usize) -> RunPriors<'_, V> {
+        let start = if self.shared { 0 } else { start };
+        RunPriors {
+            members: self.members,
+            weight: &self.weight[start..],
+            caution: &self.caution[start..],
+            fixed_share: &self.fixed_share,
+            member: &self.member,
+        }
     }
 }
 

@@ -22,6 +22,9 @@ pub struct Timeline<'a> {
     pub importance: ArrayView1<'a, f64>,
     /// What each step's update is multiplied by, to make a pooled sum a mean. Empty for 1.
     pub step_scale: ArrayView1<'a, f64>,
+    /// The order in which rounds are summed in an update, so that rounding does not depend on
+    /// how the data were cut into calls.
+    pub rank: ArrayView1<'a, i64>,
 }
 
 /// Outcomes of one round that become known together.
@@ -70,6 +73,7 @@ impl Timeline<'_> {
     /// The rounds of each group, once the arrays are known to agree.
     pub fn by_group(&self, marginals: usize) -> Result<Vec<Vec<usize>>> {
         expect_length("step", self.step.len(), self.rounds())?;
+        expect_length("rank", self.rank.len(), self.rounds())?;
         expect_length("importance", self.importance.len(), self.rounds())?;
         for shape in [self.due.dim(), self.outcomes.dim()] {
             expect_length("a table of outcomes", shape.0, self.rounds())?;
@@ -118,6 +122,9 @@ impl Timeline<'_> {
                 (arrival.last, teaches[position]) = (true, true);
             }
         }
+        for step in &mut steps {
+            step.arrivals.sort_by_key(|arrival| self.rank[rounds[arrival.round]]);
+        }
         Ok(Schedule { rounds, teaches, steps })
     }
 }
@@ -138,6 +145,7 @@ mod tests {
             outcomes: outcomes.view(),
             importance: aview1(&[1.0, 1.0]),
             step_scale: aview1(&[]),
+            rank: aview1(&[0, 1]),
         };
         timeline.schedule(timeline.by_group(2)?.remove(0))
     }

@@ -16,7 +16,7 @@ pub fn survey(values: &[f64], cells: usize, experts: usize) -> Survey {
     let size = cells * experts;
     let mut filled = vec![cells as i64; values.len() / size * experts];
     let survey_round = |(round, filled): (&[f64], &mut [i64])| {
-        let (largest, complete) = pulp::Arch::new().dispatch(
+        let (largest, complete) = crate::simd::with_best_instructions(
             #[inline(always)]
             || {
                 let (mut largest, mut total) = ([0.0f64; LANES], [0.0f64; LANES]);

@@ -1,6 +1,7 @@
 """Batch CRPS learning: weights from quantile regressions on past forecasts."""
 
 import json
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
 
@@ -88,9 +89,7 @@ def oracle(
     settings = _settings(constraint, intercept, basis_levels, basis_marginals) | {"hindsight": True}
     live = timeline_of(rounds, _checks.flag("pool", pool))
     known = np.where(np.isnan(rounds.observed), -1, 0)
-    timeline = Timeline(
-        live.groups, live.group, live.step, known, rounds.observed, live.importance, live.step_scale
-    )
+    timeline = replace(live, due=known, outcomes=rounds.observed)
     steps = np.zeros(len(known) + live.groups, np.int64)
     description = f"The best fixed {constraint} weights in hindsight. They used every outcome."
     return _fitted(

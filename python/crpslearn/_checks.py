@@ -3,6 +3,7 @@
 import importlib
 import math
 from collections.abc import Collection
+from contextlib import suppress
 from numbers import Integral, Real
 from types import ModuleType
 from typing import Any
@@ -16,10 +17,12 @@ def number(
     name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, ends: bool = True
 ) -> float:
     """Return `value` as a finite float in the range, whose ends count unless `ends` is false."""
-    if isinstance(value, Real) and not isinstance(value, bool) and value < 1e308 and -value < 1e308:
-        found = float(value)
-        if low <= found <= high if ends else low < found < high:
-            return found
+    found = math.nan
+    if isinstance(value, Real) and not isinstance(value, bool):
+        with suppress(OverflowError):
+            found = float(value)
+    if math.isfinite(found) and (low <= found <= high if ends else low < found < high):
+        return found
     if math.isinf(high):
         bound = "" if math.isinf(low) else f" {'of at least' if ends else 'above'} {low:g}"
     else:

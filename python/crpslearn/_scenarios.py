@@ -112,7 +112,7 @@ def _past_outcomes(rounds: Rounds, count: int) -> Floats:
     outcomes = rounds.reported.copy()
     require_memory(5 * count * outcomes.nbytes, f"{count:,} scenarios a step", "Ask for fewer.")
     exists = rounds.exists
-    complete = ((timeline.due >= 0) | ~exists).all(axis=1)
+    complete = np.where(exists, timeline.due, 0).min(axis=1) >= 0
     # A marginal that a day lacks, such as a repeated hour, moves with the one before it.
     for marginal in range(1, outcomes.shape[1]):
         outcomes[:, marginal] = np.where(

@@ -25,6 +25,8 @@ class Timeline:
     outcomes: Floats
     importance: Floats
     step_scale: Floats
+    #: The order in which rounds are summed in an update, the same however calls are cut.
+    rank: Ints
 
     @cached_property
     def step_counts(self) -> Ints:

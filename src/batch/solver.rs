@@ -28,7 +28,7 @@ struct Point {
 
 /// The coefficients that minimise the design's pinball loss, from a `start` inside its bounds.
 pub fn minimise(design: &Design, start: Vec<f64>, control: &Control) -> Result<Vec<f64>> {
-    pulp::Arch::new().dispatch(
+    crate::simd::with_best_instructions(
         #[inline(always)]
         || iterate(design, start, control),
     )

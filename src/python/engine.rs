@@ -27,6 +27,7 @@ pub struct TimelineArrays<'py> {
     outcomes: PyReadonlyArray2<'py, f64>,
     importance: PyReadonlyArray1<'py, f64>,
     step_scale: PyReadonlyArray1<'py, f64>,
+    rank: PyReadonlyArray1<'py, i64>,
 }
 
 impl TimelineArrays<'_> {
@@ -39,6 +40,7 @@ impl TimelineArrays<'_> {
             outcomes: self.outcomes.as_array(),
             importance: self.importance.as_array(),
             step_scale: self.step_scale.as_array(),
+            rank: self.rank.as_array(),
         }
     }
 }

@@ -12,7 +12,7 @@ mod softmax;
 
 use serde::Deserialize;
 
-use crate::prior::Priors;
+use crate::prior::RunPriors;
 use crate::simd::Vector;
 
 #[derive(Debug, Clone, Copy, PartialEq, Default, Deserialize)]
@@ -65,18 +65,24 @@ pub struct Memory<V> {
     pub peak: V,
 }
 
+/// Vectors that are worked on side by side, since each is a long chain of dependent operations.
+const BATCH: usize = 4;
+
+/// How many vectors go through a rule together: whole cells, few enough for the first-level cache.
+pub fn run_length(experts: usize) -> usize {
+    (64 / experts).max(1) * experts
+}
+
 /// A run of cells on its way through a rule.
 pub struct Cells<'a, V: Vector> {
     pub isa: V::Isa,
     pub experts: usize,
-    /// The index of the first cell.
-    pub first: usize,
-    pub priors: &'a Priors<V>,
+    pub priors: RunPriors<'a, V>,
     pub memory: &'a mut [Memory<V>],
     pub work: &'a mut [V],
     /// Room for the learning rates.
     pub rates: &'a mut [V],
-    /// Data of the next step, fetched from memory behind the arithmetic of this one.
+    /// This run's experts in the next step, to fetch from memory behind the arithmetic.
     pub upcoming: &'a [V],
 }
 

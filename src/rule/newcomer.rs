@@ -19,17 +19,17 @@ pub fn give_prior_share<V: Vector>(cells: &mut Cells<V>, no_history: V) {
     let (isa, experts) = (cells.isa, cells.experts);
     let (zero, one) = (V::splat(isa, 0.0), V::splat(isa, 1.0));
     for (cell, scores) in cells.work.chunks_exact_mut(experts).enumerate() {
-        let priors = &cells.priors.of_cell(cells.first + cell)[..experts];
+        let priors = &cells.priors.weight[cell * experts..][..experts];
         let memory = &cells.memory[cell * experts..][..experts];
         let (mut total, mut mass) = (zero, zero);
         for k in 0..experts {
-            let prior = priors[k].weight.when(no_history.below(memory[k].variance), zero);
+            let prior = priors[k].when(no_history.below(memory[k].variance), zero);
             (total, mass) = (prior.mul_add(scores[k], total), mass + prior);
         }
         let mean = (total / mass).when(zero.below(total), one);
         for k in 0..experts {
             scores[k] =
-                scores[k].when(no_history.below(memory[k].variance), mean * priors[k].member);
+                scores[k].when(no_history.below(memory[k].variance), mean * cells.priors.member[k]);
         }
     }
 }

@@ -14,25 +14,31 @@ pub fn normalise_and_shrink<V: Vector>(tuning: &Tuning, cells: &mut Cells<V>) {
     let convex = tuning.rule == Rule::MlPoly;
     let target = V::splat(isa, if convex { 1.0 } else { members });
 
-    for (cell, work) in cells.work.chunks_exact_mut(experts).enumerate() {
-        let priors = &cells.priors.of_cell(cells.first + cell)[..experts];
+    let fixed_share = &cells.priors.fixed_share[..experts];
+
+    // The divisions get a loop of their own, so that nothing waits for them.
+    let runs = cells.work.chunks_exact(experts).zip(cells.priors.weight.chunks_exact(experts));
+    for ((work, priors), scale) in runs.zip(cells.rates.iter_mut()) {
         let mut total = zero;
         for k in 0..experts {
-            total = if convex { work[k].mul_add(priors[k].weight, total) } else { total + work[k] };
+            total = if convex { work[k].mul_add(priors[k], total) } else { total + work[k] };
         }
-        let scale = target / total;
+        *scale = target / total;
+    }
+    let runs = cells.work.chunks_exact_mut(experts).zip(cells.priors.weight.chunks_exact(experts));
+    for ((work, priors), &scale) in runs.zip(&*cells.rates) {
         if thresholded {
             for k in 0..experts {
-                work[k] = work[k] * priors[k].weight * scale;
+                work[k] = work[k] * priors[k] * scale;
             }
             threshold(isa, tuning, work);
             for k in 0..experts {
-                work[k] = work[k].mul_add(own_share, priors[k].fixed_share);
+                work[k] = work[k].mul_add(own_share, fixed_share[k]);
             }
         } else {
             let scale = scale * own_share;
             for k in 0..experts {
-                work[k] = (work[k] * priors[k].weight).mul_add(scale, priors[k].fixed_share);
+                work[k] = (work[k] * priors[k]).mul_add(scale, fixed_share[k]);
             }
         }
     }

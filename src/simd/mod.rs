@@ -17,12 +17,36 @@ use crate::error::{Error, Result};
 #[macro_export]
 macro_rules! vectorized {
     ($isa:expr, $body:expr) => {
-        pulp::Simd::vectorize(
+        $crate::simd::with_instructions(
             $isa,
             #[inline(always)]
             || $body,
         )
     };
+}
+
+struct Work<F>(F);
+
+impl<R, F: FnOnce() -> R> pulp::WithSimd for Work<F> {
+    type Output = R;
+
+    #[inline(always)]
+    fn with_simd<S: pulp::Simd>(self, _: S) -> R {
+        self.0()
+    }
+}
+
+/// The `FnOnce` bound matters: a closure of any other kind is called through a shim that the
+/// compiler does not inline, and then every vector instruction becomes a function call.
+#[inline(always)]
+pub fn with_instructions<S: Isa, R>(isa: S, work: impl FnOnce() -> R) -> R {
+    isa.vectorize(Work(work))
+}
+
+/// For plain loops, which the compiler vectorises for the fastest instruction set by itself.
+#[inline(always)]
+pub fn with_best_instructions<R>(work: impl FnOnce() -> R) -> R {
+    pulp::Arch::new().dispatch(Work(work))
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
@@ -125,8 +149,8 @@ mod tests {
             let (mut exp_error, mut root_error) = (0.0f64, 0.0f64);
             for i in 0..4000 {
                 let x = V::splat(isa, -0.0173 * f64::from(i));
-                exp_error = exp_error.max((x.exp2().lane(0) / x.lane(0).exp2() - 1.0).abs());
-                let y = x.exp2();
+                let [y] = V::exp2([x]);
+                exp_error = exp_error.max((y.lane(0) / x.lane(0).exp2() - 1.0).abs());
                 root_error =
                     root_error.max((y.inverse_sqrt().lane(0) * y.lane(0).sqrt() - 1.0).abs());
             }

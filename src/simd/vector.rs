@@ -72,8 +72,8 @@ pub trait Vector:
     fn min(self, other: Self) -> Self;
     fn max(self, other: Self) -> Self;
     fn inverse_sqrt(self) -> Self;
-    /// Two to the power of `self`, which must lie where the result is a normal number.
-    fn exp2(self) -> Self;
+    /// Two to the power of each, which must lie where the result is a normal number.
+    fn exp2<const N: usize>(exponents: [Self; N]) -> [Self; N];
 
     fn below(self, other: Self) -> Self::Mask;
     fn at_most(self, other: Self) -> Self::Mask;
@@ -222,18 +222,27 @@ macro_rules! vector {
             }
 
             #[inline(always)]
-            fn exp2(self) -> Self {
-                // Adding this rounds to a whole number and leaves its biased exponent in the low bits.
+            fn exp2<const N: usize>(exponents: [Self; N]) -> [Self; N] {
+                // Adding this rounds to a whole number, and leaves it biased in the low bits.
                 const SHIFT: f64 =
                     (3u64 << ($real::MANTISSA_DIGITS - 2)) as f64 + ($real::MAX_EXP - 1) as f64;
-                let isa = self.isa;
-                let shifted = self + Self::splat(isa, SHIFT);
-                let fraction = self - (shifted - Self::splat(isa, SHIFT));
-                let mut power = Self::splat(isa, $polynomial[0]);
-                for &term in &$polynomial[1..] {
-                    power = power.mul_add(fraction, Self::splat(isa, term));
+                let isa = exponents[0].isa;
+                let (mut fractions, mut wholes) = (exponents, exponents);
+                for i in 0..N {
+                    let shifted = exponents[i] + Self::splat(isa, SHIFT);
+                    fractions[i] = exponents[i] - (shifted - Self::splat(isa, SHIFT));
+                    wholes[i] = Self::new(isa, isa.$to_exponent(shifted.lanes));
                 }
-                power * Self::new(isa, isa.$to_exponent(shifted.lanes))
+                let mut powers = [Self::splat(isa, $polynomial[0]); N];
+                for &term in &$polynomial[1..] {
+                    for i in 0..N {
+                        powers[i] = powers[i].mul_add(fractions[i], Self::splat(isa, term));
+                    }
+                }
+                for i in 0..N {
+                    powers[i] = powers[i] * wholes[i];
+                }
+                powers
             }
 
             #[inline(always)]

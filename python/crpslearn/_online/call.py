@@ -1,7 +1,7 @@
 """One call's rounds, set among those that a model already holds."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -111,6 +111,7 @@ class Call:
         due = np.maximum(due, int(clock == POOL and self._resumes_pool))
         due[np.isnan(rows.outcomes) | rows.learned[:, clock]] = -1
         step[:held] = -1
+        rank = rows.step[:, clock] * len(self.roster.series) + rows.series
         if clock == OWN:
             return Timeline(
                 len(self.roster.series),
@@ -120,13 +121,21 @@ class Call:
                 rows.outcomes,
                 np.ones(len(step)),
                 np.zeros(0),
+                rank,
             )
         # The mean is over the series that have begun, so a later one changes no earlier update.
         count = int(step.max(initial=-1)) + 2
         begins = np.clip(self.clocks.first_pool_step - self._pool_start + 1, 0, count)
         begun = np.bincount(begins, self._series_weights, count + 1)[:count].cumsum()
         return Timeline(
-            1, group, step, due, rows.outcomes, rows.importance, 1 / np.where(begun > 0, begun, 1)
+            1,
+            group,
+            step,
+            due,
+            rows.outcomes,
+            rows.importance,
+            1 / np.where(begun > 0, begun, 1),
+            rank,
         )
 
     def _settle(self, expire: int) -> None:

@@ -50,6 +50,7 @@ def some_groups(work: Work, groups: Groups) -> Work:
         whole.outcomes[rows],
         whole.importance[rows],
         whole.step_scale,
+        whole.rank[rows],
     )
     inputs = replace(
         inputs,
