@@ -18,6 +18,8 @@ pub struct Settings {
     pub forget: f64,
     /// A share shrinks by e to this power for each mean step's loss by which it trails the leader.
     pub keenness: f64,
+    /// The first forecast's share, relative to each rival's, where their losses are equal.
+    pub head_start: f64,
     /// If given, a rival of the first forecast has no share until it leads that one by this many
     /// standard errors.
     pub evidence: Option<f64>,
@@ -151,7 +153,8 @@ impl Blend<'_> {
                 (-keenness * record[(UPDATES, rival)] * lag / least.max(f64::MIN_POSITIVE)).exp()
             }
         };
-        let shares: Vec<f64> = (0..losses.len()).map(share).collect();
+        let mut shares: Vec<f64> = (0..losses.len()).map(share).collect();
+        shares[0] *= self.settings.head_start;
         let total: f64 = shares.iter().sum();
         shares.into_iter().map(|share| share / total).collect()
     }

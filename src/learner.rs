@@ -106,13 +106,12 @@ impl<'a, V: Vector> Learner<'a, V> {
     }
 
     /// Writes R, V and E², each row-major, so that the state suits any machine.
-    pub fn export(&mut self, state: &mut [f64]) {
+    pub fn export(&self, state: &mut [f64], scratch: &mut Vec<V>) {
         for (field, plain) in state.chunks_exact_mut(self.reduced.numbers()).enumerate() {
-            self.weights.clear();
-            self.weights.extend(self.memory.iter().map(|m| [m.regret, m.variance, m.peak][field]));
-            self.reduced.unpack(self.isa, &self.weights, plain);
+            scratch.clear();
+            scratch.extend(self.memory.iter().map(|m| *[&m.regret, &m.variance, &m.peak][field]));
+            self.reduced.unpack(self.isa, scratch, plain);
         }
-        self.stale = true;
     }
 
     /// Step 1: the weighted mean of the experts who are present, sorted.

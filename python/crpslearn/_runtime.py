@@ -23,6 +23,10 @@ _ALWAYS_FITS = 50 * 10**6
 _SECONDS_BEFORE_A_BAR = 0.3
 
 
+#: As a number of threads: the calling one, for work too small to be worth waking another.
+IN_PLACE = 0
+
+
 def all_cores() -> int:
     affinity = getattr(os, "sched_getaffinity", None)
     return len(affinity(0)) if affinity else os.cpu_count() or 1

@@ -11,9 +11,24 @@ use crate::control::Control;
 use crate::error::{Error, Result};
 
 const TOLERANCE: f64 = 1e-9;
-const MOST_ITERATIONS: usize = 500;
-/// How far a step goes towards the boundary.
-const REACH: f64 = 0.9995;
+
+/// How boldly to step.
+#[derive(Clone, Copy)]
+struct Pace {
+    iterations: usize,
+    /// How far a step goes towards the boundary.
+    reach: f64,
+    /// The least share of the gap that a step aims to keep.
+    centring: f64,
+    /// The weight of Mehrotra's second-order term.
+    trust: f64,
+}
+
+/// Bold steps are several times faster, but on rare problems they circle instead of converging.
+const PACES: [Pace; 2] = [
+    Pace { iterations: 60, reach: 0.9995, centring: 0.0, trust: 1.0 },
+    Pace { iterations: 1000, reach: 0.9, centring: 0.2, trust: 0.0 },
+];
 
 /// A point of the method, or a direction to move it in.
 #[derive(Clone)]
@@ -28,21 +43,32 @@ struct Point {
 
 /// The coefficients that minimise the design's pinball loss, from a `start` inside its bounds.
 pub fn minimise(design: &Design, start: Vec<f64>, control: &Control) -> Result<Vec<f64>> {
-    crate::simd::with_best_instructions(
-        #[inline(always)]
-        || iterate(design, start, control),
-    )
+    for pace in PACES {
+        let found = crate::simd::with_best_instructions(
+            #[inline(always)]
+            || iterate(design, start.clone(), pace, control),
+        );
+        if let Some(coefficients) = found? {
+            return Ok(coefficients);
+        }
+    }
+    Err(Error::Data("a quantile regression did not converge".into()))
 }
 
 #[inline(always)]
-fn iterate(design: &Design, start: Vec<f64>, control: &Control) -> Result<Vec<f64>> {
+fn iterate(
+    design: &Design,
+    start: Vec<f64>,
+    pace: Pace,
+    control: &Control,
+) -> Result<Option<Vec<f64>>> {
     let (rows, size) = (design.outcomes.len(), start.len());
     let mut residual = vec![0.0; rows];
     design.multiply(&start, &mut residual);
     residual.iter_mut().zip(&design.outcomes).for_each(|(fit, y)| *fit = y - *fit);
     let scale = residual.iter().map(|r| r.abs()).sum::<f64>() / rows as f64;
     if rows == 0 || size == 0 || scale == 0.0 {
-        return Ok(start);
+        return Ok(Some(start));
     }
     let slack = design.slacks(&start, 1.0);
     let mut point = Point {
@@ -59,25 +85,25 @@ fn iterate(design: &Design, start: Vec<f64>, control: &Control) -> Result<Vec<f6
     let mut infeasibility = f64::from(!point.slack.is_empty());
     let pairs = (2 * rows + point.slack.len()) as f64;
 
-    for _ in 0..MOST_ITERATIONS {
+    for _ in 0..pace.iterations {
         control.check()?;
         let gap = point.gap_after(&step, 0.0, 0.0, &mut residual);
         let loss = dot(&design.levels, &point.above) - dot(&design.levels, &point.below)
             + point.below.iter().sum::<f64>();
         if gap <= TOLERANCE * loss.max(1e-4 * scale * rows as f64) && infeasibility <= TOLERANCE {
-            return Ok(point.coefficients);
+            return Ok(Some(point.coefficients));
         }
         newton.prepare(design, &point);
         newton.direction(design, &point, None, &mut predictor);
-        let (primal, dual) = point.step_lengths(&predictor, &mut residual);
+        let (primal, dual) = point.step_lengths(&predictor, pace.reach, &mut residual);
         let progress = point.gap_after(&predictor, primal, dual, &mut residual) / gap;
-        let target = progress.powi(3).min(1.0) * gap / pairs;
-        newton.direction(design, &point, Some((target, &predictor)), &mut step);
-        let (primal, dual) = point.step_lengths(&step, &mut residual);
+        let target = progress.powi(3).clamp(pace.centring, 1.0) * gap / pairs;
+        newton.direction(design, &point, Some((target, &predictor, pace.trust)), &mut step);
+        let (primal, dual) = point.step_lengths(&step, pace.reach, &mut residual);
         point.advance(&step, primal, dual);
         infeasibility *= 1.0 - dual;
     }
-    Err(Error::Data("a quantile regression did not converge".into()))
+    Ok(None)
 }
 
 /// The largest of some numbers and zero, in a form that vectorises.
@@ -96,7 +122,7 @@ fn largest(values: &[f64]) -> f64 {
 impl Point {
     /// The longest primal and dual steps, up to 1, that keep every pair positive.
     #[inline(always)]
-    fn step_lengths(&self, step: &Self, scratch: &mut [f64]) -> (f64, f64) {
+    fn step_lengths(&self, step: &Self, reach: f64, scratch: &mut [f64]) -> (f64, f64) {
         let rows = scratch.len();
         let (above, below, side) = (&self.above[..rows], &self.below[..rows], &self.side[..rows]);
         let (up, down, turn) = (&step.above[..rows], &step.below[..rows], &step.side[..rows]);
@@ -112,7 +138,7 @@ impl Point {
             primal = primal.max(-step.slack[i] / self.slack[i]);
             dual = dual.max(-step.pressure[i] / self.pressure[i]);
         }
-        ((REACH / primal).min(1.0), (REACH / dual).min(1.0))
+        ((reach / primal).min(1.0), (reach / dual).min(1.0))
     }
 
     #[inline(always)]
@@ -196,12 +222,11 @@ impl Newton {
         &mut self,
         design: &Design,
         point: &Point,
-        corrected: Option<(f64, &Point)>,
+        corrected: Option<(f64, &Point, f64)>,
         step: &mut Point,
     ) {
         let rows = self.weight.len();
-        let (target, guess, trust) =
-            corrected.map_or((0.0, point, 0.0), |(target, guess)| (target, guess, 1.0));
+        let (target, guess, trust) = corrected.unwrap_or((0.0, point, 0.0));
         let (above, below, side) =
             (&point.above[..rows], &point.below[..rows], &point.side[..rows]);
         let (inverse, other) = (&self.inverse_side[..rows], &self.inverse_other_side[..rows]);

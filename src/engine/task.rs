@@ -127,7 +127,9 @@ impl<'a, V: Vector> Task<'a, '_, V> {
         record.scores[self.group] = progress.score;
         let size = record.state.len() / self.job.timeline.groups;
         if size > 0 {
-            progress.learner.export(&mut record.state[self.group * size..][..size]);
+            progress
+                .learner
+                .export(&mut record.state[self.group * size..][..size], &mut progress.scratch);
         }
         let (held, size) = (record.held, self.layout.flat().numbers());
         for &round in

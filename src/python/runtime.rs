@@ -29,18 +29,29 @@ impl From<Error> for PyErr {
 /// How to run a job: `crpslearn._runtime.Runtime`.
 #[derive(FromPyObject)]
 pub struct Runtime<'py> {
+    /// Zero for the calling thread, which suits only short work that spawns no tasks.
     threads: usize,
     /// Called now and then with the units of work done.
     report: Option<Bound<'py, PyAny>>,
 }
 
 impl Runtime<'_> {
+    fn attend(&self, py: Python<'_>, control: &Control) -> PyResult<()> {
+        py.check_signals()?;
+        self.report.as_ref().map_or(Ok(()), |report| report.call1((control.done(),)).map(drop))
+    }
+
     pub fn run<T: Send>(
         &self,
         py: Python<'_>,
         control: &Control,
         work: impl FnOnce() -> Result<T> + Send,
     ) -> PyResult<T> {
+        if self.threads == 0 {
+            let result = py.detach(work);
+            self.attend(py, control)?;
+            return Ok(result?);
+        }
         let pool = pool(self.threads)?;
         let (sender, mut receiver) = mpsc::channel();
         pool.in_place_scope(|scope| {
@@ -49,11 +60,7 @@ impl Runtime<'_> {
             loop {
                 let received;
                 (received, receiver) = py.detach(move || (receiver.recv_timeout(POLL), receiver));
-                let attended = py.check_signals().and_then(|()| match &self.report {
-                    Some(report) => report.call1((control.done(),)).map(drop),
-                    None => Ok(()),
-                });
-                if let Err(error) = attended {
+                if let Err(error) = self.attend(py, control) {
                     control.cancel();
                     interruption.get_or_insert(error);
                 }

@@ -4,8 +4,9 @@ use super::Knots;
 use super::sparse::{Row, combine};
 
 /// Knots closer than this share of the mean gap count as this close. The coefficients they join
-/// are already tied to twelve digits, and coincident knots would divide by zero.
-const LEAST_GAP: f64 = 1e-6;
+/// are already tied to ten digits or more, and coincident knots would divide by zero. Second
+/// differences divide by two gaps, so they need the larger limit.
+const LEAST_GAP: [f64; 2] = [1e-6, 1e-5];
 
 /// The rows of a matrix whose Gram matrix is the penalty Sq of the given order.
 pub fn differences(knots: &[f64], placement: &Knots, columns: usize, order: usize) -> Vec<Row> {
@@ -19,7 +20,7 @@ pub fn differences(knots: &[f64], placement: &Knots, columns: usize, order: usiz
                 true => (i, (i + columns - 1) % columns),
                 false => (i + 1, i),
             };
-            let weight = 1.0 / gap.max(LEAST_GAP * mean_gap);
+            let weight = 1.0 / gap.max(LEAST_GAP[order - 1] * mean_gap);
             combine(weight, &rows[later], -weight, &rows[earlier])
         };
         rows = gaps.iter().enumerate().map(difference).collect();

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,8 @@ def as_floats(name: str, values: Any) -> Floats:
 
 def read_delay(delay: Any, marginals: Axis) -> Ints:
     """One delay per marginal, from a number, a sequence, or a mapping by label."""
+    if type(delay) is int and 0 <= delay < 2**31:
+        return np.full(len(marginals), delay)
     if isinstance(delay, Mapping):
         by_key = {label_key(label): steps for label, steps in delay.items()}
         if absent := [key for key in marginals.keys if key not in by_key]:
@@ -64,10 +67,35 @@ def _column(name: str, labels: Any, count: int) -> pl.Series:
 
 
 def _axis(name: str, labels: Sequence[Any] | None, count: int) -> Axis:
-    axis = Axis.of(_column(name, np.arange(count) if labels is None else labels, count))
+    if labels is None:
+        return _remembered_axis(name, tuple(range(count)))
+    if isinstance(labels, list | tuple) and list(map(type, labels)) == [str] * count:
+        return _remembered_axis(name, tuple(labels))
+    return _distinct(name, _column(name, labels, count))
+
+
+@lru_cache(maxsize=32)
+def _remembered_axis(name: str, labels: tuple[Any, ...]) -> Axis:
+    """A live model gets the same axes in every call, and they cost more to build than a step."""
+    return _distinct(name, pl.Series(name, labels))
+
+
+def _distinct(name: str, column: pl.Series) -> Axis:
+    axis = Axis.of(column)
     if repeated := [key for key, times in Counter(axis.keys).items() if times > 1]:
         raise DataError(f"the {name} label {some(repeated[:1])} appears more than once")
     return axis
+
+
+@lru_cache(maxsize=32)
+def _level_axis(raw: bytes) -> Axis:
+    levels = np.frombuffer(raw)
+    check_levels(levels, "levels")
+    for place in np.flatnonzero(np.diff(levels) <= 0)[:1]:
+        raise DataError(
+            f"levels must increase, but {levels[place + 1]:g} follows {levels[place]:g}"
+        )
+    return Axis.of(pl.Series("level", levels))
 
 
 def read_calendar(times: Any, count: int) -> Calendar:
@@ -94,11 +122,7 @@ def from_arrays(
         probabilities = tidy(probabilities)
     if probabilities.ndim != 1 or not len(probabilities):
         raise DataError(f"levels must be a list of probabilities, not shape {probabilities.shape}")
-    check_levels(probabilities, "levels")
-    for place in np.flatnonzero(np.diff(probabilities) <= 0)[:1]:
-        raise DataError(
-            f"levels must increase, but {probabilities[place + 1]:g} follows {probabilities[place]:g}"
-        )
+    level_axis = _level_axis(probabilities.tobytes())
 
     given = values.shape
     point = levels is None or np.ndim(levels) == 0
@@ -133,7 +157,7 @@ def from_arrays(
         series=_axis("series", series, count) if panel else Axis.unnamed(),
         times=Calendar.counting(steps) if times is None else read_calendar(times, steps),
         marginals=_axis("marginal", marginals, width),
-        levels=Axis.of(pl.Series("level", probabilities)),
+        levels=level_axis,
         experts=_axis("expert", names, values.shape[-1]),
         numbered=times is None,
     )
@@ -142,8 +166,8 @@ def from_arrays(
         labels=labels,
         values=values.reshape(-1, *values.shape[-3:]),
         levels=probabilities,
-        series=np.repeat(np.arange(count), steps),
-        time=np.tile(labels.times.ticks, count),
+        series=np.arange(count).repeat(steps),
+        time=np.concatenate([labels.times.ticks] * count),
         observed=outcomes,
         reported=outcomes,
         wait=read_delay(delay, labels.marginals),

@@ -91,7 +91,7 @@ def outcomes_for(table: Table, target: str | None) -> Table:
     frame = table.frame
     if (column := first_of(table.columns, ["target"])) and target is not None:
         frame = frame.filter(_text(column) == target)
-        if frame.is_empty():
+        if frame.is_empty() and table.frame.height:
             raise DataError(
                 f"{table.name} has no outcomes of {target!r}, only of {some(table.frame[column].unique().sort().to_list())}"
             )

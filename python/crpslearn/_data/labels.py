@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, time
+from functools import cache
 from numbers import Integral, Real
 from typing import Any, Self
 
@@ -104,6 +105,7 @@ class Axis:
     keys: tuple[str, ...]
 
     @classmethod
+    @cache
     def unnamed(cls) -> Self:
         return cls(pl.DataFrame(), ("",))
 
@@ -129,5 +131,7 @@ class Axis:
 
 def places_of(keys: Sequence[str], among: Sequence[str]) -> Ints:
     """Each key's place among the others, or -1."""
+    if len(keys) == len(among) and list(keys) == list(among):
+        return np.arange(len(keys))
     place = {key: index for index, key in enumerate(among)}
     return np.array([place.get(key, -1) for key in keys], np.int64)

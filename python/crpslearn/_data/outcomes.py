@@ -157,6 +157,8 @@ class Match:
 
 
 def _refuse_lost_zeros(keys: Sequence[str], wanted: Sequence[str], name: str) -> None:
+    if keys is wanted:
+        return
     ours, theirs = set(keys), set(wanted)
     bare = {key.lstrip("0"): key for key in ours - theirs if key.isdigit()}
     for key in sorted(theirs - ours):

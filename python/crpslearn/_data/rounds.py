@@ -6,14 +6,14 @@ those that exist are stored, so series of any lengths and calendars cost no padd
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Self
 
 import numpy as np
 import polars as pl
 
 from .. import _core
-from .._runtime import Runtime, all_cores, require_memory
+from .._runtime import IN_PLACE, Runtime, all_cores, require_memory
 from .._types import NO_TIME, Bools, Floats, Ints
 from ..errors import DataError
 from .labels import Axis
@@ -69,9 +69,9 @@ class Rounds:
     @cached_property
     def survey(self) -> tuple[Ints, float]:
         """The cells that each expert fills in each round, and the largest magnitude."""
-        threads = all_cores() if self.values.size > 10**6 else 1
+        threads = all_cores() if len(self.values) > 1 else IN_PLACE
         filled, largest = _core.survey(self.values, Runtime(threads))
-        largest = max(largest, float(np.nanmax(abs(self.observed), initial=0)))
+        largest = max(largest, float(np.fmax.reduce(abs(self.observed), None, initial=0)))
         return filled.reshape(len(self.values), -1), largest
 
     @property
@@ -130,6 +130,11 @@ class Rounds:
             vars(changed)["survey"] = self.survey
         return changed
 
+    def numbered_from(self, first: int) -> Self:
+        """The same rounds, for data whose times count up from 0."""
+        times = Calendar.counting(len(self.labels.times.ticks), first)
+        return self.same_values(labels=replace(self.labels, times=times), time=self.time + first)
+
     def take(self, rounds: Ints | slice) -> Self:
         """Some of the rounds, with only their own series and times."""
         series, places = np.unique(self.series[rounds], return_inverse=True)
@@ -168,5 +173,6 @@ class Rounds:
         return padded
 
 
+@lru_cache(maxsize=8)
 def no_times(shape: tuple[int, ...]) -> Ints:
     return np.broadcast_to(np.int64(NO_TIME), shape)

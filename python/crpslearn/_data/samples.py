@@ -71,16 +71,23 @@ def read_samples(
             raise DataError(f"the draw ({key}) {fault}, at {table.place(row)}")
     if outcome and observed is None:
         observed = table
-    draws = pl.col(value).fill_nan(None)
-    quantiles = frame.group_by(keys).agg(
+    draws = frame.group_by(keys).agg(
         *(pl.col(name).first() for name in (LINE, FILE) if name in frame),
-        draws.quantile(grid, "linear").alias(value),
+        pl.col(value).fill_nan(None).drop_nulls().sort(),
     )
-    parts = [
-        quantiles.with_columns(
-            pl.col(value).list.get(index, null_on_oob=True), pl.lit(level).alias(LEVEL)
+    # Linear between order statistics, from one sort for all levels.
+    parts = []
+    for level in grid:
+        place = (pl.col(value).list.len().cast(pl.Int64) - 1) * level
+        low, high = (
+            pl.col(value).list.get(index.cast(pl.Int64), null_on_oob=True)
+            for index in (place.floor(), place.ceil())
         )
-        for index, level in enumerate(grid)
-    ]
+        parts.append(
+            draws.with_columns(
+                (low + (high - low) * (place - place.floor())).alias(value),
+                pl.lit(level).alias(LEVEL),
+            )
+        )
     rounds = assemble(table.holding(pl.concat(parts)), observed, LEVEL, value, options)
     return rounds.relabelled(layout="samples", options={**rounds.labels.options, **stored})

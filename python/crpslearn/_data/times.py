@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -29,7 +30,8 @@ class Calendar:
     kind: str
     #: Microseconds since 1970 for dates and instants.
     ticks: Ints
-    labels: pl.Series
+    #: None for plain counts, which most live calls never need as a column.
+    given: pl.Series | None = None
 
     @classmethod
     def of(cls, kind: str, ticks: Ints, labels: pl.Series) -> Self:
@@ -37,9 +39,12 @@ class Calendar:
         return cls(kind, distinct, labels.gather(first))
 
     @classmethod
-    def counting(cls, count: int, start: int = 0, name: str = "time") -> Self:
-        ticks = np.arange(start, start + count, dtype=np.int64)
-        return cls("number", ticks, pl.Series(name, ticks))
+    def counting(cls, count: int, start: int = 0) -> Self:
+        return cls("number", np.arange(start, start + count, dtype=np.int64))
+
+    @cached_property
+    def labels(self) -> pl.Series:
+        return pl.Series("time", self.ticks) if self.given is None else self.given
 
     def labels_at(self, ticks: Ints) -> pl.Series:
         """The labels of `ticks`; null for `NO_TIME`."""

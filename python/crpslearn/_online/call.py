@@ -10,7 +10,7 @@ from .._data.rounds import Rounds
 from .._timeline import Timeline, first_step_from, steps_within
 from .._types import NO_TIME, Bools, Floats, Ints
 from .engine import NEVER_JOINS, Inputs
-from .ledger import OWN, POOL, Entries, Issued, Ledger
+from .ledger import OWN, POOL, Entries, Issued, Ledger, one_by_one
 from .roster import Aligned, Roster
 
 
@@ -68,7 +68,8 @@ class Call:
         self.roster, self.new, self._ledger = roster, new, ledger
         self._before = clocks = clocks.grown(len(roster.series))
         self._series_weights = series_weights
-        times, rank = np.unique(new.time, return_inverse=True)
+        times = np.unique(new.time) if len(new.time) > 1 else new.time
+        rank = times.searchsorted(new.time)
         # Series may be issued one call at a time, and then share the pool's latest step.
         self._resumes_pool = bool(len(times)) and times[0] == clocks.last_time.max()
         self._pool_start = int(clocks.last_pool_step.max()) + 1 - self._resumes_pool
@@ -76,9 +77,9 @@ class Call:
         self._new = Entries(
             series=new.series,
             time=new.time,
-            step=np.stack([own_step, self._pool_start + rank], axis=1),
+            step=np.array([own_step, self._pool_start + rank]).T,
             importance=series_weights[new.series],
-            wait=np.broadcast_to(np.array(roster.delay), new.outcomes.shape),
+            wait=np.array([roster.delay]).repeat(len(new.time), axis=0),
             known_at=new.known_at,
             target=new.target,
             outcomes=new.outcomes,
@@ -186,7 +187,11 @@ class Call:
     def ledger_after(self, predictions: Floats, selected: Ints) -> Ledger:
         old_count, held = len(self._ledger.is_open), self.held_count
         old, new = self._retained[:old_count], np.flatnonzero(self._retained[old_count:])
-        fresh = (_core.fingerprints(self.new.values, new.tolist()), predictions[new], selected[new])
+        fresh = (
+            _core.fingerprints(self.new.values, new.tolist()),
+            one_by_one(predictions[new]),
+            selected[new],
+        )
         issued: Any = (
             np.concatenate([array[old], more])
             for array, more in zip(vars(self._ledger.issued).values(), fresh, strict=True)

@@ -1,5 +1,6 @@
 """Shares the engine's work among the workers of a Dask cluster."""
 
+import pickle
 import warnings
 from dataclasses import replace
 from itertools import pairwise
@@ -27,6 +28,14 @@ class _Parcel:
 
     def __init__(self, value: Any) -> None:
         self.value = value
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Dask's own transport can leave arrays misaligned, which Rust must not read.
+        return _unpickled, (pickle.dumps(self.value, protocol=4),)
+
+
+def _unpickled(raw: bytes) -> _Parcel:
+    return _Parcel(pickle.loads(raw))
 
 
 def _perform_part(data: _Parcel, part: _Parcel) -> tuple[Outputs, State]:

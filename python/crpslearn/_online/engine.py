@@ -9,13 +9,15 @@ from typing import Any, Self
 import numpy as np
 
 from .. import _core
-from .._runtime import Runtime, fits, require_memory
+from .._runtime import IN_PLACE, Runtime, fits, require_memory
 from .._timeline import Timeline
 from .._types import Bools, Floats, Ints
 
 NEVER_JOINS = 2**62
 #: With fewer candidates, packing the experts once costs more than it saves.
 _SHARE_FROM = 5
+#: One candidate gets through this many values in a millisecond or so.
+_QUICK = 200_000
 
 
 @dataclass(frozen=True)
@@ -105,7 +107,10 @@ def perform(work: Work, runtime: Runtime) -> tuple[Outputs, State]:
     count, groups = len(work.candidates), timeline.groups
     plan = work.candidates.plan(runtime.threads)
     shapes = plan.reduced_shapes()
-    threads, share_experts = _fit_in_memory(work, shapes, runtime.threads)
+    if count == groups == 1 and inputs.new.size + inputs.held.size <= _QUICK and not work.budget:
+        threads, share_experts = IN_PLACE, False
+    else:
+        threads, share_experts = _fit_in_memory(work, shapes, runtime.threads)
 
     memory_groups = groups if work.keep_state or before else 0
     state = State(

@@ -91,7 +91,8 @@ def _tick(time: Any, model: Model, steps: int) -> int:
         require_same_kind(calendar.kind, "time", model.roster.time_kind, "the model's history")
         return int(calendar.ticks[0])
     entries = model.ledger.entries
-    awaiting = np.setdiff1d(entries.time, entries.time[~np.isnan(entries.outcomes).all(axis=1)])
+    heard = entries.time[~np.isnan(entries.outcomes).all(axis=1)]
+    awaiting = sorted(set(entries.time.tolist()) - set(heard.tolist()))
     if len(awaiting) > 1:
         times = [describe_tick(model.roster.time_kind, tick) for tick in awaiting]
         raise DataError(

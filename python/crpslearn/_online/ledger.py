@@ -74,8 +74,13 @@ class Issued:
     """What was handed out for each entry."""
 
     fingerprint: np.ndarray[Any, np.dtype[np.uint64]]
-    predictions: Floats
+    #: Of arrays, so that a call moves pointers instead of copying every remembered forecast.
+    predictions: np.ndarray[Any, np.dtype[np.object_]]
     selected: Ints
+
+
+def one_by_one(predictions: Floats) -> np.ndarray[Any, np.dtype[np.object_]]:
+    return np.fromiter(predictions, object, len(predictions))
 
 
 @dataclass(frozen=True)
@@ -100,7 +105,7 @@ class Ledger:
             outcomes=np.zeros((0, marginals)),
             learned=np.zeros((0, 2, marginals), bool),
         )
-        issued = Issued(np.zeros(0, np.uint64), np.zeros((0, marginals, levels)), ints)
+        issued = Issued(np.zeros(0, np.uint64), np.zeros(0, object), ints)
         return cls(entries, issued, np.zeros(0, bool), np.zeros((0, marginals, levels, 0)))
 
     def find(self, series: Ints, time: Ints) -> Ints:

@@ -65,21 +65,14 @@ class Model:
         start = int(self.clocks.last_time.max()) + 1
         count = len(rounds.labels.times.ticks)
 
-        def from_(first: int) -> Rounds:
-            return rounds.relabelled(times=Calendar.counting(count, first)).same_values(
-                time=rounds.time - rounds.time.min() + first
-            )
-
-        if may_repeat:
-            again = self.roster.extended(rounds).aligned(from_(start - count))
-            rows = self.ledger.find(again.series, again.time)
-            if (
-                rows.min() >= 0
-                and np.isnan(self.ledger.entries.outcomes[rows]).all()
-                and self._same(again, np.arange(len(rows)), rows).all()
-            ):
-                return from_(start - count)
-        return from_(start)
+        entries = self.ledger.entries
+        if may_repeat and np.isnan(entries.outcomes[entries.time >= start - count]).all():
+            again = rounds.numbered_from(start - count)
+            aligned = self.roster.extended(again).aligned(again)
+            rows = self.ledger.find(aligned.series, aligned.time)
+            if rows.min() >= 0 and self._same(aligned, np.arange(len(rows)), rows).all():
+                return again
+        return rounds.numbered_from(start)
 
     def _same(self, aligned: Aligned, rounds: Ints, rows: Ints) -> Any:
         return (
@@ -97,11 +90,9 @@ class Model:
         if not learn:
             aligned = replace(aligned, outcomes=np.full_like(aligned.outcomes, np.nan))
         clocks = self.clocks.grown(len(roster.series))
-        repeats = np.flatnonzero(
-            (aligned.time <= clocks.last_time[aligned.series]) & (clocks.steps[aligned.series] > 0)
-        )
+        is_new = aligned.time > clocks.last_time[aligned.series]
+        (fresh,), (repeats,) = is_new.nonzero(), (~is_new).nonzero()
         rows = self._repeated_rows(rounds, aligned, repeats)
-        fresh = np.delete(np.arange(len(aligned.time)), repeats)
         new = aligned.take(fresh) if len(repeats) else aligned
         if self.recipe.pooled and len(fresh) and new.time.min() < clocks.last_time.max():
             raise DataError(
@@ -170,7 +161,7 @@ class Model:
             product.losses, np.full((len(product.losses), len(rows)), np.nan), axis=1
         )
         return Product(
-            predictions=np.concatenate([product.predictions, issued.predictions[rows]])[order],
+            predictions=np.stack([*product.predictions, *issued.predictions[rows]])[order],
             selected=np.append(selected, product.selected[count:]),
             losses=losses[:, order],
             detail=None,

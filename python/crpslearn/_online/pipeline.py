@@ -201,6 +201,7 @@ class Pipeline:
             "loss": self._options.loss,
             "forget": recipe.forget,
             "keenness": recipe.keenness,
+            "head_start": 1,
         } | more
         record = self._grown(name, (timeline.groups, 3, len(rivals)))
         blended, shares = _core.blend(
@@ -211,7 +212,9 @@ class Pipeline:
     def _blend_learners(self, works: list[Work], results: list[tuple[Outputs, State]]) -> Product:
         order = np.argsort([index for team in self._teams for index in team.members])
         rivals = [forecasts for _, state in results for forecasts in state.issued]
-        blended, shares = self._blend("learners", [rivals[place] for place in order])
+        blended, shares = self._blend(
+            "learners", [rivals[place] for place in order], head_start=self._recipe.head_start
+        )
         losses = np.concatenate([outputs.losses for outputs, _ in results])[
             order, self._call.held_count :
         ]

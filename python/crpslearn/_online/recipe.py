@@ -57,7 +57,9 @@ class Recipe:
     pooled: bool
     #: In median absolute deviations.
     fence: float = 10
-    keenness: float = 3
+    keenness: float = 1
+    #: How many learners the first, equal weights, counts for before the losses decide.
+    head_start: float = 5
     forget: float = 2**-9
     evidence: float = 2.5
 
@@ -106,6 +108,7 @@ _AUTO_TRACKERS = (
     Tracker(0),
     Tracker(0.01),
     Tracker(0.03),
+    Tracker(0.1),
     Tracker(0.01, quick_rate=0.1, decay=0.05),
     Tracker(0.02, quick_rate=0.2, decay=0.2),
     Tracker(0.03, pooled=False),

@@ -66,12 +66,14 @@ class Roster:
             )
         if (
             labels.numbered
-            and labels.experts.frame.dtypes[0].is_integer()
             and labels.experts.keys[0] not in self.experts
+            and labels.experts.frame.dtypes[0].is_integer()
         ):
             raise DataError(
                 f"the array's experts have no names, and the model's are {some(self.experts)}; pass names=… to from_arrays"
             )
+        if labels.layout == "arrays" and self._fits(rounds) and rounds.wait.tolist() == self.delay:
+            return self
         delay = np.array(self.delay)
         delay[self.cells(rounds)[0]] = rounds.wait
         from_table = labels.layout != "arrays"
@@ -83,6 +85,17 @@ class Roster:
             options=_plain(labels.options) if from_table else self.options,
             delay=delay.tolist(),
         )
+
+    def _fits(self, rounds: Rounds) -> bool:
+        """Whether the data have exactly the model's axes, as they do on most days."""
+        labels = rounds.labels
+        axes = (
+            labels.series.keys,
+            labels.marginals.keys,
+            labels.experts.keys,
+            rounds.levels.tolist(),
+        )
+        return list(map(list, axes)) == [self.series, self.marginals, self.experts, self.levels]
 
     def cells(self, rounds: Rounds) -> tuple[Ints, Ints]:
         """Where the data's marginals and levels stand among the model's."""
@@ -103,6 +116,11 @@ class Roster:
         return marginals, levels
 
     def aligned(self, rounds: Rounds) -> "Aligned":
+        if self._fits(rounds):
+            cells = (rounds.reported, rounds.target, rounds.known_at)
+            return Aligned(
+                rounds.values, rounds.survey[0] > 0, rounds.series, rounds.time, *cells, None
+            )
         marginals, levels = self.cells(rounds)
         experts = places_of(rounds.labels.experts.keys, self.experts)
         shape = (len(self.marginals), len(self.levels), len(self.experts))

@@ -12,7 +12,7 @@ from .._params import Params, from_json, to_json
 from ..errors import StateFileError
 from .call import Clocks
 from .engine import State
-from .ledger import Entries, Issued, Ledger
+from .ledger import Entries, Issued, Ledger, one_by_one
 from .model import Model
 from .options import Options
 from .pipeline import Learned, teams_of
@@ -91,7 +91,7 @@ def _arrays(model: Model) -> dict[str, np.ndarray[Any, Any]]:
     sections: dict[str, Any] = {
         "clocks": vars(model.clocks),
         "entries": vars(ledger.entries),
-        "issued": vars(ledger.issued),
+        "issued": vars(ledger.issued) | {"predictions": np.stack(list(ledger.issued.predictions))},
         "ledger": {"is_open": ledger.is_open, "experts": ledger.experts},
         "refinements": model.learned.refinements or {},
     }
@@ -114,6 +114,7 @@ def _model(
     for name, array in arrays.items():
         section, key = name.split("/")
         sections.setdefault(section, {})[key] = array
+    sections["issued"]["predictions"] = one_by_one(sections["issued"]["predictions"])
     recipe, roster = Recipe.from_json(stored["recipe"]), Roster(**stored["roster"])
     teams = teams_of(recipe, roster)
     states = tuple(

@@ -1,0 +1,107 @@
+"""Saved models."""
+
+import copy
+import hashlib
+import pickle
+import random
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import polars as pl
+import pytest
+from cases import SMOOTHED, close, make, same
+
+import crpslearn as cl
+
+FIXTURES = Path(__file__).parent / "fixtures"
+
+
+@pytest.fixture
+def saved(tmp_path):
+    model = cl.Combiner()
+    model.run(make().data())
+    model.save(tmp_path / "model")
+    return tmp_path / "model"
+
+
+@pytest.mark.parametrize("name", ["auto", "grid"])
+def test_format_1_still_loads_and_carries_on(name):
+    """Never regenerate these files: they stand for what users have stored."""
+    model = cl.Combiner.load(FIXTURES / f"format-1-{name}.state")
+    table = pl.read_csv(FIXTURES / "format-1-next.csv", try_parse_dates=True)
+    assert model.update(FIXTURES / "format-1-outcomes.csv").accepted == 4
+    expected = table.filter(model=name)["value"]
+    close(
+        model.predict(table.filter(~pl.col("model").is_in(["auto", "grid"]))).to_polars()["value"],
+        expected,
+    )
+
+
+@pytest.mark.parametrize(
+    "duplicate", [copy.deepcopy, lambda model: pickle.loads(pickle.dumps(model))]
+)
+def test_copies_are_equal_and_independent(duplicate):
+    data = make(delay=2, gaps=0.1).data()
+    model = duplicate(
+        cl.Combiner(
+            [SMOOTHED, cl.Params(smooth_marginals=cl.Smooth.graph(1, [(0, 2)]))], prior=[1, 2, 3]
+        )
+    )
+    model.run(data[:10])
+    twin = duplicate(model)
+    ahead = model.run(data[10:])
+    assert twin.steps == 10
+    same(twin.run(data[10:]).predictions, ahead.predictions)
+
+
+def test_the_size_does_not_grow_with_history():
+    sizes = []
+    for steps in (100, 3000):
+        model = cl.Combiner()
+        model.run(make(steps, delay=1).data())
+        sizes.append(len(pickle.dumps(model)))
+    assert sizes[0] == sizes[1]
+
+
+def newer(raw):
+    body = raw[:8] + (2).to_bytes(4, "little") + raw[12:-32]
+    return body + hashlib.sha256(body).digest()
+
+
+@pytest.mark.parametrize(
+    ("damage", "cause"),
+    [
+        (lambda raw: b"", "empty"),
+        (lambda raw: raw[:5], "truncated"),
+        (lambda raw: raw[:-1], "truncated"),
+        (lambda raw: raw + b"\n", "altered"),
+        (lambda raw: raw[:-99] + bytes([raw[-99] ^ 1]) + raw[-98:], "altered"),
+        (lambda raw: pickle.dumps([]), "not a crpslearn state file"),
+        (newer, "format 2, from a newer crpslearn"),
+    ],
+)
+def test_a_damaged_file_is_refused_with_the_cause(saved, damage, cause):
+    saved.write_bytes(damage(saved.read_bytes()))
+    with pytest.raises(cl.StateFileError, match=cause):
+        cl.Combiner.load(saved)
+
+
+def test_a_kill_during_save_leaves_the_old_file_or_the_new(saved):
+    script = f"""
+import numpy as np, crpslearn as cl
+old, new = cl.Combiner.load({str(saved)!r}), cl.Combiner("pointwise")
+new.run(cl.Forecasts.from_arrays(np.ones((7, 200, 300)), np.ones((7, 200))))
+print(flush=True)
+while True:
+    new.save({str(saved)!r})
+    old.save({str(saved)!r})
+"""
+    moments = random.Random(0)
+    for _ in range(8):
+        with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as saving:
+            assert saving.stdout.readline()
+            time.sleep(moments.uniform(0, 0.1))
+            saving.kill()
+        assert cl.Combiner.load(saved).steps in (7, 20)
