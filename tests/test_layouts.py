@@ -330,3 +330,10 @@ def test_times_of_other_kinds_keep_their_order(labels):
         cl.Forecasts.from_long(pl.DataFrame({"time": labels[::-1], "value": 1})).times.to_list()
         == labels
     )
+
+
+def test_a_mistyped_output_type_is_not_passed_over(hub_tables):
+    table = hub_tables[0].clone()
+    table[5, "output_type"] = "quantile."
+    with pytest.raises(cl.DataError, match=r"'quantile\.' at row 5"):
+        cl.Forecasts.read(table)

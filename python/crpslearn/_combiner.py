@@ -77,8 +77,10 @@ class Combiner:
                 rounds = self._model.continuing(rounds, may_repeat=False)
                 model = self._model
                 # The new data may hold outcomes that earlier forecasts still await.
-                if not rounds.labels.revised:
-                    model, _ = model.with_outcomes(Outcomes.of(rounds), keep_first)
+                # Revised ones are left to `update`: their latest values may not be known yet.
+                outcomes = rounds.labels.outcomes or Outcomes.of(rounds)
+                if outcomes.as_of is None:
+                    model, _ = model.with_outcomes(outcomes, keep_first)
             self._model, result = model.issue(rounds, self._resources, learn=True, remember=True)
             return result
 

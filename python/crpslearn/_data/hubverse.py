@@ -18,6 +18,7 @@ from .sources import SUFFIXES, load, stack
 from .table import Table
 
 TYPE, TYPE_ID, MODEL = "output_type", "output_type_id", "model_id"
+_TYPES = ("quantile", "mean", "median", "sample", "cdf", "pmf")
 
 
 def submissions(folder: Path) -> list[Path]:
@@ -63,7 +64,17 @@ def _quantiles(table: Table, target: str | None, model: str) -> tuple[Table, set
         .to_series()
         .drop_nulls()
     )
-    wanted = _text(kind).str.to_lowercase() == "quantile"
+    output_type = _text(kind).str.to_lowercase()
+    for row in (
+        table.frame.select(~output_type.is_in(_TYPES).fill_null(False))
+        .to_series()
+        .arg_true()
+        .head(1)
+    ):
+        raise DataError(
+            f"{table.frame[kind][row]!r} at {table.place(row)} is not an output type ({', '.join(_TYPES)})"
+        )
+    wanted = output_type == "quantile"
     if column and target is not None:
         wanted &= _text(column) == target
     # The levels share their column with category names, so they are cast only after the filter.

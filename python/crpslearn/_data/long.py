@@ -335,7 +335,7 @@ def _with_outcomes(rounds: Rounds, table: Table) -> Rounds:
     labels = replace(
         rounds.labels,
         outcome=outcomes.column,
-        revised=outcomes.as_of is not None,
+        outcomes=outcomes,
         notes=(*rounds.labels.notes, *notes),
     )
     return replace(rounds, labels=labels, observed=observed, reported=reported, known_at=known_at)

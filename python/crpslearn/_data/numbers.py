@@ -20,7 +20,7 @@ def _pattern(decimal: str) -> str:
 
 
 def _tidy(text: pl.Series) -> pl.Series:
-    text = text.str.strip_chars().str.replace("−", "-", literal=True)
+    text = text.str.normalize("NFKC").str.strip_chars().str.replace("−", "-", literal=True)
     return text.set(text.str.to_lowercase().is_in(MISSING).fill_null(False), None)
 
 

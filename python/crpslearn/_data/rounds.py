@@ -7,7 +7,7 @@ those that exist are stored, so series of any lengths and calendars cost no padd
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import polars as pl
@@ -18,6 +18,9 @@ from .._types import NO_TIME, Bools, Floats, Ints
 from ..errors import DataError
 from .labels import Axis
 from .times import Calendar
+
+if TYPE_CHECKING:
+    from .outcomes import Outcomes
 
 #: Squared regrets of squared losses must stay finite.
 LARGEST_VALUE = 1e60
@@ -36,8 +39,8 @@ class Labels:
     outcome: str = "observed"
     #: Whether the times are only positions, which a model may continue from its own count.
     numbered: bool = False
-    #: Whether the outcomes came with revision dates.
-    revised: bool = False
+    #: The whole table of outcomes, which may also answer a model's earlier forecasts.
+    outcomes: "Outcomes | None" = None
     #: The layout and the options that read these data, to read more of the same.
     layout: str = "arrays"
     options: Mapping[str, Any] = field(default_factory=dict)

@@ -95,7 +95,12 @@ def _read_file(path: Path, file_format: FileFormat) -> Table:
 
 def _under_header(rows: pl.DataFrame, first_line: int, name: str) -> pl.DataFrame:
     """Name the columns by the first row. Drop blank rows and columns, and repeats of the header."""
-    cells = pl.all().str.strip_chars().str.strip_chars("\u200b\ufeff")
+    cells = (
+        pl.all()
+        .str.replace_all("\u00a0", " ", literal=True)
+        .str.strip_chars()
+        .str.strip_chars("\u200b\ufeff")
+    )
     rows = rows.select(unescape(cells).replace("", None))
     header = dict(zip(rows.columns, rows.row(0), strict=True))
     named = {column: " ".join(title.split()) for column, title in header.items() if title}

@@ -20,7 +20,9 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 #: Read as Windows-1252, other code pages give runs of accents, or symbols inside words.
-_NOT_WESTERN = re.compile(r"[À-ÿ]{3}|[^\W\d][\x80-\x9f¡-¨«-¯±³¶¸¹¼-¿×÷‡‰ˆ˜]+[^\W\d]|\ufffd")
+_NOT_WESTERN = re.compile(
+    r"[^\x00-\x7f]{3}|ƒ|[^\W\d][\x80-\x9f¡-¨«-¯±³¶¸¹¼-¿×÷‡‰ˆ˜]+[^\W\d]|\ufffd"
+)
 HEAD = 200
 
 

@@ -88,7 +88,7 @@ def perform_on_cluster(
                 ]
             joined.append(futures[0])
         done = 0
-        for future in distributed.as_completed(list(sizes)):
+        for future in distributed.as_completed(list(sizes), loop=client.loop):
             done += sizes.pop(future)
             if runtime.report:
                 runtime.report(done)
