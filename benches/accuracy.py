@@ -4,9 +4,10 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-import crpslearn as cl
 import numpy as np
 import polars as pl
+
+import crpslearn as cl
 from common import DATA, heading, require_data, row, seconds
 
 #: The paper's Smooth.Forget with online selection, on the grid that profoc was run on.
@@ -100,7 +101,8 @@ def main() -> None:
                 for each in (auto, cl.combine(data, "naive"))
             ]
     print(
-        f"\nCoverage error on de-prices: {errors[0]:.4f}, against {errors[1]:.4f} for equal weights."
+        f"\nCoverage error on de-prices: {errors[0]:.4f}, "
+        f"against {errors[1]:.4f} for equal weights."
     )
     for season in (2024, 2025):
         times = [
@@ -115,12 +117,13 @@ def main() -> None:
             / contest.unit
         )
         print(
-            f"Pooled constant weights on flusight-{season}: {ratio:.4f}, in {min(times):.1f} s from the files."
+            f"Pooled constant weights on flusight-{season}: {ratio:.4f}, "
+            f"in {min(times):.1f} s from the files."
         )
 
 
 def best_expert(contest: Contest) -> np.ndarray:
-    """In hindsight, among the experts who filled nearly every scored cell; the mean fills the rest."""
+    """In hindsight, among those who filled 90% of the scored cells. The mean fills the rest."""
     experts = contest.data.experts
     scored = np.broadcast_to(contest.scored, experts.shape[:-1])
     regular = np.flatnonzero(np.isnan(experts[scored]).mean(axis=0) <= 0.1)

@@ -2,8 +2,9 @@
 
 import sys
 
-import crpslearn as cl
 import numpy as np
+
+import crpslearn as cl
 from common import DATA, ROOT, heading, peak_megabytes, require_data, row, seconds
 
 sys.path.append(str(ROOT / "tests"))
@@ -58,11 +59,15 @@ def main() -> None:
             f"{gap:.0e}",
         )
 
-    joint = "from batch import *; five = cl.Basis(3)\ncl.batch(prices(), window=182, refit=28, basis_levels=five, basis_marginals=five)"
+    joint = (
+        "from batch import *; five = cl.Basis(3)\ncl.batch(prices(), window=182, refit=28, "
+        "basis_levels=five, basis_marginals=five)"
+    )
     peaks: list[float] = []
     elapsed = seconds(lambda: peaks.append(peak_megabytes(joint)))
     print(
-        f"\nJoint form, 5 × 5 basis functions, refitted every 28 days: {elapsed:.0f} s, {peaks[0]:,.0f} MB peak."
+        f"\nJoint form, 5 × 5 basis functions, refitted every 28 days: {elapsed:.0f} s, "
+        f"{peaks[0]:,.0f} MB peak."
     )
 
 

@@ -9,8 +9,9 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from crpslearn._core import instruction_sets
 from scipy.stats import norm
+
+from crpslearn._core import instruction_sets
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT.parent / "shared" / "data"

@@ -3,8 +3,9 @@
 import pickle
 import statistics
 
-import crpslearn as cl
 import numpy as np
+
+import crpslearn as cl
 from common import PAPER, fastest, heading, peak_megabytes, row, seconds, simulate
 
 CANDIDATE = cl.Params(forget=0.01, smooth_levels=cl.Smooth(1000), smooth_marginals=cl.Smooth(32))

@@ -27,7 +27,7 @@ def main() -> None:
         start = "import polars as pl, crpslearn as cl\n"
         load = (
             start
-            + f"tables = [pl.read_parquet({folder!r} + name) for name in ('/forecasts', '/observed')]\n"
+            + f"tables = [pl.read_parquet({folder!r} + n) for n in ('/forecasts', '/observed')]\n"
         )
         empty, loaded, read = map(
             peak_megabytes, (start, load, load + "cl.Forecasts.from_long(*tables)")

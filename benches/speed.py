@@ -14,8 +14,9 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
-import crpslearn as cl
 import numpy as np
+
+import crpslearn as cl
 from common import PAPER, ROOT, fastest, heading, peak_megabytes, row, seconds, simulate
 from crpslearn._core import instruction_sets
 
@@ -155,7 +156,11 @@ def main() -> None:
 
 
 def headline() -> None:
-    setup = "from common import *; import crpslearn as cl; data = cl.Forecasts.from_arrays(*simulate(PAPER)); grid = cl.Space.named('smooth_forget').sample(2500)\n"
+    setup = (
+        "from common import *; import crpslearn as cl; data = "
+        "cl.Forecasts.from_arrays(*simulate(PAPER)); "
+        "grid = cl.Space.named('smooth_forget').sample(2500)\n"
+    )
     heading("2,500 candidates", "Time, with start-up", "Peak memory")
     for call in (
         "cl.combine(data, grid)",

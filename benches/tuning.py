@@ -1,10 +1,10 @@
 """Bayesian against random search on the Full space, with equal budgets."""
 
-import crpslearn as cl
 import optuna
-from common import heading, require_data, row
 
+import crpslearn as cl
 from batch import prices
+from common import heading, require_data, row
 
 BUDGET, SEEDS = 400, range(5)
 

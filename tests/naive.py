@@ -169,7 +169,7 @@ def forecast_of(weights, x, sort):
 
 def run_candidate(params, experts, observed, levels, delay, importance, prior, options):
     """Forecasts (S, T, D, P), weights (T + 1, D, P, K) and the scores in force at each step."""
-    series, steps, marginals, _, count = experts.shape
+    series, steps, _, _, count = experts.shape
     kind, learner = options.get("loss", "quantile"), Learner(params, prior)
     forecasts, history, scores, score = np.empty(experts.shape[:-1]), [], [], 0.0
     members, issued = np.zeros(count, bool), {}
@@ -215,7 +215,7 @@ def run_candidate(params, experts, observed, levels, delay, importance, prior, o
 def combine(
     experts, observed, levels, candidates, delay=0, series_weights=None, prior=1, **options
 ):
-    """Forecasts, weights and each candidate's scores. Arrays with a first axis of series are pooled."""
+    """Forecasts, weights and each candidate's scores. A first axis of series is pooled."""
     pooled = experts.ndim == 5
     if not pooled:
         experts, observed = experts[None], observed[None]

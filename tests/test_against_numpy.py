@@ -3,14 +3,14 @@
 import os
 from unittest import mock
 
-import naive
 import numpy as np
 import pytest
-from cases import SMOOTHED, cases, close, make, params
 from hypothesis import given
 from hypothesis import strategies as st
 
 import crpslearn as cl
+import naive
+from cases import SMOOTHED, cases, close, make, params
 from crpslearn._core import instruction_sets
 
 options = st.fixed_dictionaries(

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from cases import close, make, same
 from scipy.optimize import isotonic_regression
 from scipy.stats import norm
 
 import crpslearn as cl
+from cases import close, make
 
 LEVELS = np.arange(1, 10) / 10
 

@@ -7,9 +7,9 @@ import sys
 import numpy as np
 import polars as pl
 import pytest
-from cases import make
 
 import crpslearn as cl
+from cases import make
 
 CASE = make()
 
@@ -139,7 +139,10 @@ def test_tables(prices, change, message):
 
 
 def test_importing_loads_no_extra_and_a_missing_one_says_how_to_get_it(monkeypatch):
-    check = "import sys, crpslearn; print(sorted({'matplotlib', 'optuna', 'dask', 'pandas'} & set(sys.modules)))"
+    check = (
+        "import sys, crpslearn; print(sorted({'matplotlib', 'optuna', 'dask', "
+        "'pandas'} & set(sys.modules)))"
+    )
     assert subprocess.check_output([sys.executable, "-c", check], text=True).strip() == "[]"
     monkeypatch.setitem(sys.modules, "optuna", None)
     with pytest.raises(cl.MissingExtraError, match=r"pip install '.\[tune\]'"):
@@ -149,9 +152,10 @@ def test_importing_loads_no_extra_and_a_missing_one_says_how_to_get_it(monkeypat
 def test_ctrl_c_stops_a_job_that_would_take_an_hour():
     script = """
 import numpy as np, crpslearn as cl
-data = cl.Forecasts.from_arrays(np.random.rand(500, 24, 99, 8), np.zeros((500, 24)), np.arange(1, 100) / 100)
+arrays = np.random.rand(500, 24, 99, 8), np.zeros((500, 24)), np.arange(1, 100) / 100
+data, report = cl.Forecasts.from_arrays(*arrays), lambda done, _: done and print(done, flush=True)
 try:
-    cl.combine(data, [cl.Params()] * 50_000, threads=1, progress=lambda done, total: done and print(done, flush=True))
+    cl.combine(data, [cl.Params()] * 50_000, threads=1, progress=report)
 except KeyboardInterrupt:
     print("interrupted")
 """

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from cases import close, make, same
 from hypothesis import given
 from hypothesis import strategies as st
-from linear_program import least_pinball_loss
 
 import crpslearn as cl
+from cases import close, make, same
+from linear_program import least_pinball_loss
 
 CONSTRAINTS = ["free", "affine", "positive", "convex"]
 

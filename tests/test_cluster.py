@@ -5,10 +5,10 @@ import signal
 
 import polars as pl
 import pytest
-from cases import command, make, same
 from distributed import Client, LocalCluster
 
 import crpslearn as cl
+from cases import command, make, same
 
 GRID = cl.grid(forget=[0, 0.01, 0.2], gamma=[1, 1, 3])
 #: Dask leaves sockets to the garbage collector when a worker dies.

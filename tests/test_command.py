@@ -9,9 +9,9 @@ from datetime import date
 
 import polars as pl
 import pytest
-from cases import close, command
 
 import crpslearn as cl
+from cases import close, command
 
 
 @pytest.fixture
@@ -74,7 +74,10 @@ def test_mistakes_get_one_line(folder, arguments, message):
 
 
 def test_a_bar_shows_on_a_terminal():
-    script = "import time; from crpslearn._runtime import reporter\nwith reporter(None, 'Combining', 2) as report: time.sleep(0.4); report and report(1)"
+    script = (
+        "import time; from crpslearn._runtime import reporter\nwith reporter(None, 'Combining', "
+        "2) as report: time.sleep(0.4); report and report(1)"
+    )
     ours, theirs = pty.openpty()
     subprocess.run(
         [sys.executable, "-c", script],

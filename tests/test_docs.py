@@ -16,7 +16,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def snippets(page):
-    """Blocks marked `python` or `bash` run. `console` marks commands that need other data or time."""
+    """Blocks marked `python` or `bash` run. Those marked `console` need other data, or time."""
     return re.findall(
         r"^```(python|bash)\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL
     )

@@ -4,10 +4,10 @@ import numpy as np
 import polars as pl
 import pytest
 import statsmodels.api as sm
-from cases import close, make
 from scipy import stats
 
 import crpslearn as cl
+from cases import close, make
 from crpslearn import evaluate
 
 

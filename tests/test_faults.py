@@ -5,9 +5,9 @@ from datetime import UTC, datetime
 import numpy as np
 import polars as pl
 import pytest
-from cases import RULES, close, make, same
 
 import crpslearn as cl
+from cases import RULES, close, make, same
 
 
 def long(*rows, **options):
@@ -64,7 +64,7 @@ def test_a_repeated_key_is_named_and_never_averaged():
 
 
 def test_an_expert_with_fewer_levels_is_reported_and_compared_like_with_like():
-    with pytest.warns(cl.DataWarning, match="'B' lacks 0.1, 0.9"):
+    with pytest.warns(cl.DataWarning, match=r"'B' lacks 0\.1, 0\.9"):
         data = long(
             ("A", 1, 0.1, 0, 5), ("A", 1, 0.5, 3, 5), ("A", 1, 0.9, 9, 5), ("B", 1, 0.5, 1, 5)
         )
@@ -91,7 +91,7 @@ def test_a_missing_expert_leaves_the_other(model):
 
 
 def test_infinities_are_refused_with_their_position():
-    with pytest.raises(cl.DataError, match="forecast at time=2, quantile=0.5, model=b is infinite"):
+    with pytest.raises(cl.DataError, match=r"time=2, quantile=0\.5, model=b is infinite"):
         long(("a", 1, 0.5, 1.0, 1), ("b", 2, 0.5, np.inf, 1))
     with pytest.raises(cl.DataError, match="outcome at time=1, marginal=0 is infinite"):
         cl.Forecasts.from_arrays([[1, 2], [3, 4]], [0, -np.inf])

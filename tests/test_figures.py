@@ -5,9 +5,9 @@ import re
 
 import polars as pl
 import pytest
-from cases import close, make
 
 import crpslearn as cl
+from cases import close, make
 
 
 @pytest.mark.parametrize(

@@ -5,9 +5,9 @@ import re
 
 import polars as pl
 import pytest
-from cases import same
 
 import crpslearn as cl
+from cases import same
 
 CLEAN = """model,date,hour,quantile,value,observed
 Müller,2024-03-04,1,0.5,1234.5,1200.25

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from cases import RULES, SMOOTHED, cases, close, make, params, same
 from hypothesis import given
 from hypothesis import strategies as st
 
 import crpslearn as cl
+from cases import RULES, SMOOTHED, cases, close, make, params, same
 
 ONE = cl.Basis.constant()
 models = params() | st.lists(params(), min_size=2, max_size=3) | st.just("auto")

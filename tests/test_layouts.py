@@ -5,12 +5,12 @@ from datetime import date, timedelta
 import numpy as np
 import polars as pl
 import pytest
-from cases import close, same
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
 import crpslearn as cl
+from cases import close, same
 
 
 def assert_same_data(found, expected):
@@ -157,7 +157,10 @@ def hub_tables():
         for centre in rng.integers(0, 30, 1)
         for level in (0.25, 0.5, 0.75)
     ]
-    names = "model_id reference_date target horizon target_end_date location output_type output_type_id value"
+    names = (
+        "model_id reference_date target horizon target_end_date location output_type "
+        "output_type_id value"
+    )
     outcomes = [
         (week(n), place, "admissions", float(rng.integers(10, 40)))
         for n in range(9)

@@ -7,11 +7,11 @@ from datetime import date, timedelta
 import numpy as np
 import polars as pl
 import pytest
-from cases import SMOOTHED, cases, close, make, params, same
 from hypothesis import given
 from hypothesis import strategies as st
 
 import crpslearn as cl
+from cases import SMOOTHED, cases, close, make, params, same
 
 models = st.lists(params(thresholds=False), min_size=1, max_size=3) | st.just("auto")
 
@@ -153,7 +153,7 @@ def test_contradictions_are_refused_and_change_nothing(prices, waiting):
         waiting.update(revised)
     with pytest.raises(cl.ConflictError, match="date=2024-01-02"):
         waiting.predict(forecasts.filter(date=day(1)).with_columns(pl.col("value") + 1))
-    with pytest.raises(cl.DataError, match="hour=0.*infinite"):
+    with pytest.raises(cl.DataError, match=r"hour=0.*infinite"):
         waiting.update(known.with_columns(observed=np.inf))
     with pytest.raises(cl.DataError, match="marginal '24' is new"):
         waiting.predict(forecasts.filter(date=day(2)).with_columns(pl.col("hour") + 1))

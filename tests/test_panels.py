@@ -3,9 +3,9 @@
 import numpy as np
 import polars as pl
 import pytest
-from cases import SMOOTHED, close, make, same
 
 import crpslearn as cl
+from cases import SMOOTHED, close, make, same
 
 GRID = cl.grid(forget=[0, 0.2], fixed_share=[0, 0.2])
 

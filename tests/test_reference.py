@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cases import close, same
 
 import crpslearn as cl
+from cases import close, same
 from crpslearn._core import instruction_sets
 
 FOLDER = Path(__file__).parent / "reference"

@@ -1,11 +1,11 @@
 import numpy as np
 import polars as pl
 import pytest
-from cases import close, make, same
 from scipy.spatial.distance import cdist
 from scipy.stats import norm
 
 import crpslearn as cl
+from cases import close, make, same
 
 
 def ranks(paths):

@@ -1,12 +1,12 @@
 import mpmath
-import naive
 import numpy as np
 import pytest
-from cases import close, make, same
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import crpslearn as cl
+import naive
+from cases import close, make, same
 
 unit = st.floats(-1, 1) | st.sampled_from([-1, 1])
 

@@ -11,9 +11,9 @@ from pathlib import Path
 
 import polars as pl
 import pytest
-from cases import SMOOTHED, close, make, same
 
 import crpslearn as cl
+from cases import SMOOTHED, close, make, same
 
 FIXTURES = Path(__file__).parent / "fixtures"
 

@@ -1,9 +1,9 @@
 import numpy as np
 import optuna
 import pytest
-from cases import make, same
 
 import crpslearn as cl
+from cases import make, same
 
 CASE = make(40, delay=1)
 

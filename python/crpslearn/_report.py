@@ -93,14 +93,16 @@ def write_report(result: Result, path: str | os.PathLike[str], burn_in: int, tit
         for heading, guide, figure in _evidence(result, burn_in):
             image = base64.b64encode(png(figure)).decode()
             sections.append(
-                f'<h2>{heading}</h2><p>{guide}</p><img alt="{heading}" src="data:image/png;base64,{image}">'
+                f"<h2>{heading}</h2><p>{guide}</p>"
+                f'<img alt="{heading}" src="data:image/png;base64,{image}">'
             )
     about = "".join(f"<li>{escape(note)}</li>" for note in (repr(result.data), *result.data.notes))
     caveat = f"<p>{escape(result._trace.description)}</p>" if result._trace.description else ""
     page = f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<meta http-equiv="Content-Security-Policy"
+      content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
 <title>{escape(title)}</title><style>{_STYLE}</style></head><body>
 <h1>{escape(title)}</h1>
 <div class="verdict {tone}"><strong>{escape(verdict.headline)}</strong>

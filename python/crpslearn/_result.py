@@ -100,7 +100,8 @@ class Result:
     def _detail(self) -> Detail:
         if self._trace.detail is None:
             raise DataError(
-                "these forecasts were issued by an earlier call, and their weights were not remembered"
+                "these forecasts were issued by an earlier call, "
+                "and their weights were not remembered"
             )
         return self._trace.detail()
 
@@ -122,7 +123,7 @@ class Result:
         return frames.long_frame(self._rounds, self._predictions)
 
     def to_layout(self, layout: str | None = None, *, name: str = NAME) -> pl.DataFrame:
-        """The combined forecasts as "long", "wide", "nixtla" or "hubverse"; by default, as they came.
+        """The forecasts as "long", "wide", "nixtla" or "hubverse"; by default, as they came.
 
         `name` is the model's name in Nixtla's columns.
         """
@@ -163,7 +164,7 @@ class Result:
         return frame.hstack(table[selected]) if table.width else frame
 
     def summary(self, burn_in: int = 0) -> Summary:
-        """The combination's mean loss beside equal weights and each expert, after `burn_in` steps."""
+        """The mean loss after `burn_in` steps, beside equal weights' and each expert's."""
         first = max(_checks.integer("burn_in", burn_in), self.tuned_steps)
         return summarise(
             self._rounds, self._predictions, self._trace, first, self._loss, self._sort

@@ -137,7 +137,8 @@ def _from_array(rounds: Rounds, template: Any) -> Floats:
         or not paths.size
     ):
         raise DataError(
-            f"the template must have shape ({', '.join(map(str, steps))}, paths, {marginals}), not {paths.shape}"
+            f"the template must have shape ({', '.join(map(str, steps))}, paths, {marginals}), "
+            f"not {paths.shape}"
         )
     return paths[rounds.series, rounds.step] if rounds.is_panel else paths
 

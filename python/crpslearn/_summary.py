@@ -66,7 +66,8 @@ def html_table(header: list[str], rows: list[list[str]]) -> str:
     def line(tag: str, cells: list[str]) -> str:
         return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
-    return f"<table><thead>{line('th', header)}</thead><tbody>{''.join(line('td', row) for row in rows)}</tbody></table>"
+    body = "".join(line("td", row) for row in rows)
+    return f"<table><thead>{line('th', header)}</thead><tbody>{body}</tbody></table>"
 
 
 def _text(cell: Any) -> str:
@@ -126,7 +127,8 @@ def summarise(
         f"{count:,} {key.replace('_', ' ')}" for key, count in list(counts.items())[2:] if count
     ]
     summary.notes = (
-        f"Mean {name} over {steps - first:,} steps{left_out}. Relative: to the combination, on the same cells.",
+        f"Mean {name} over {steps - first:,} steps{left_out}. Relative: to the combination, "
+        "on the same cells.",
         *([f"Gaps in all steps: {', '.join(gaps)}."] if gaps else []),
         *_choices(trace, rounds.is_panel),
     )
@@ -169,7 +171,8 @@ def _choices(trace: Trace, is_panel: bool) -> list[str]:
         chosen = int(np.bincount(trace.selected[trace.closing]).argmax())
         most = " for most series" if is_panel and not recipe.pooled else ""
         notes.append(
-            f"Of {len(trace.candidates):,} candidates, selected by the end{most}: {trace.candidates[chosen]!r}."
+            f"Of {len(trace.candidates):,} candidates, selected by the end{most}: "
+            f"{trace.candidates[chosen]!r}."
         )
     if trace.tracker_shares is not None:
         names = [describe_tracker(tracker, is_panel) for tracker in recipe.trackers]
@@ -203,7 +206,10 @@ def describe_learner(learner: Learner, is_panel: bool) -> str:
         else "smoothed"
     )
     scope = ("pooled " if learner.pooled else "per-series ") if is_panel else ""
-    return f"{scope}{shape} weights (memory {1 / params.forget:g}{', outliers fenced' * learner.fenced})"
+    return (
+        f"{scope}{shape} weights (memory "
+        f"{1 / params.forget:g}{', outliers fenced' * learner.fenced})"
+    )
 
 
 def describe_tracker(tracker: Tracker, is_panel: bool) -> str:

@@ -20,7 +20,7 @@ class Detail:
 
 @dataclass(frozen=True)
 class Trace:
-    """Arrays that have closing rows end with them: the state of each series after its last round."""
+    """Some arrays end with closing rows: the state of each series after its last round."""
 
     candidates: tuple[Params, ...]
     selected: Ints

@@ -65,9 +65,6 @@ pub struct Memory<V> {
     pub peak: V,
 }
 
-/// Vectors that are worked on side by side, since each is a long chain of dependent operations.
-const BATCH: usize = 4;
-
 /// How many vectors go through a rule together: whole cells, few enough for the first-level cache.
 pub fn run_length(experts: usize) -> usize {
     (64 / experts).max(1) * experts

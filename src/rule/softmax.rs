@@ -1,7 +1,10 @@
 //! The exponential half of a softmax.
 
-use super::{BATCH, Cells};
+use super::Cells;
 use crate::simd::{Isa, Vector};
+
+/// Vectors that are worked on side by side, since each is a long chain of dependent operations.
+const BATCH: usize = 4;
 
 /// Replaces base-2 scores by their powers, up to a factor for each cell.
 #[inline(always)]

@@ -47,7 +47,8 @@ def read_delay(delay: Any, marginals: Axis) -> Ints:
     steps = as_floats("delay", delay)
     if steps.shape not in ((), (1,), (len(marginals),)):
         raise DataError(
-            f"delay must be one number or one for each of {len(marginals)} marginals, not shape {steps.shape}"
+            f"delay must be one number or one for each of {len(marginals)} marginals, "
+            f"not shape {steps.shape}"
         )
     if not ((steps >= 0) & (steps < 2**31) & (steps == np.floor(steps))).all():
         raise DataError(f"delay must be whole numbers of steps, 0 or more, not {delay!r}")
@@ -125,18 +126,19 @@ def from_arrays(
     level_axis = _level_axis(probabilities.tobytes())
 
     given = values.shape
-    point = levels is None or np.ndim(levels) == 0
-    if point and values.ndim in (2, 3):
+    if len(probabilities) == 1 and values.ndim in (2, 3):
         values = values[..., None, :]
     if values.ndim == 3:
         values = values[:, None]
     if values.ndim not in (4, 5) or not values.size:
         raise DataError(
-            f"experts must have shape (times, marginals, levels, experts), none of them 0, not {given}"
+            "experts must have shape (times, marginals, levels, experts), "
+            f"none of them 0, not {given}"
         )
     if values.shape[-2] != len(probabilities):
         raise DataError(
-            f"experts has shape {given}, with {values.shape[-2]} levels, but levels has {len(probabilities)}"
+            f"experts has shape {given}, with {values.shape[-2]} levels, "
+            f"but levels has {len(probabilities)}"
         )
     cells = values.shape[:-2]
     outcomes = (

@@ -55,7 +55,8 @@ def _family(distribution: Any) -> Any:
         found = distribution
     if not isinstance(found, stats.rv_continuous | stats.rv_discrete):
         raise ParameterError(
-            f"{distribution!r} is not a distribution; use 'normal', 'johnson_su', 'student_t', or a family of scipy.stats"
+            f"{distribution!r} is not a distribution; use 'normal', 'johnson_su', 'student_t', "
+            "or a family of scipy.stats"
         )
     return found
 
@@ -131,7 +132,8 @@ def read_distributions(
                 f"{columns[name]}={argument[row]:g}" for name, argument in arguments.items()
             )
             raise DataError(
-                f"{shown} at {table.place(rows[row])} are not parameters of a {family.name} distribution"
+                f"{shown} at {table.place(rows[row])} are not parameters of a {family.name} "
+                "distribution"
             )
         quantiles[:, rows] = values
         used |= set(columns.values())

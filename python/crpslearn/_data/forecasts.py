@@ -269,7 +269,8 @@ class Forecasts:
             places = places_of(keys, axis.keys)
             if (places < 0).any():
                 raise DataError(
-                    f"there is no {role} {keys[int(places.argmin())]!r}; there are {some(axis.keys)}"
+                    f"there is no {role} {keys[int(places.argmin())]!r}; "
+                    f"there are {some(axis.keys)}"
                 )
             found = np.flatnonzero(np.isin(np.arange(len(axis)), places) == keep)
             if not len(found):
@@ -312,12 +313,14 @@ class Forecasts:
 
     def __repr__(self) -> str:
         names = ("series", "times", "marginals", "levels", "experts")[-len(self.shape) :]
-        return f"Forecasts({', '.join(f'{n:,} {name}' for n, name in zip(self.shape, names, strict=True))})"
+        sizes = (f"{size:,} {name}" for size, name in zip(self.shape, names, strict=True))
+        return f"Forecasts({', '.join(sizes)})"
 
 
 def rounds_in(data: Forecasts) -> Rounds:
     if not isinstance(data, Forecasts):
         raise DataError(
-            f"data must be a Forecasts, not {type(data).__name__}; build one with Forecasts.from_long, from_arrays or read"
+            f"data must be a Forecasts, not {type(data).__name__}; "
+            "build one with Forecasts.from_long, from_arrays or read"
         )
     return data._rounds

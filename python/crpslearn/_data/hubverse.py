@@ -72,7 +72,8 @@ def _quantiles(table: Table, target: str | None, model: str) -> tuple[Table, set
         .head(1)
     ):
         raise DataError(
-            f"{table.frame[kind][row]!r} at {table.place(row)} is not an output type ({', '.join(_TYPES)})"
+            f"{table.frame[kind][row]!r} at {table.place(row)} is not an output type "
+            f"({', '.join(_TYPES)})"
         )
     wanted = output_type == "quantile"
     if column and target is not None:
@@ -92,7 +93,8 @@ def _target_data(hub: Path) -> Path | None:
                 return path
     if len(files) > 1:
         raise DataError(
-            f"{hub / 'target-data'} holds {some([p.name for p in files])}; pass the right one as the outcomes"
+            f"{hub / 'target-data'} holds {some([p.name for p in files])}; "
+            "pass the right one as the outcomes"
         )
     return files[0] if files else None
 
@@ -104,7 +106,8 @@ def outcomes_for(table: Table, target: str | None) -> Table:
         frame = frame.filter(_text(column) == target)
         if frame.is_empty() and table.frame.height:
             raise DataError(
-                f"{table.name} has no outcomes of {target!r}, only of {some(table.frame[column].unique().sort().to_list())}"
+                f"{table.name} has no outcomes of {target!r}, "
+                f"only of {some(table.frame[column].unique().sort().to_list())}"
             )
     if column := first_of(table.columns, [TYPE]):
         frame = frame.filter(
@@ -147,7 +150,8 @@ def read_hubverse(hub: Any, observed: Any, target: str | None, options: TableOpt
         targets = table.frame[column].cast(pl.String).drop_nulls().unique().sort().to_list()
         if len(targets) > 1:
             raise DataError(
-                f"{name} holds quantiles of several targets: {some(targets)}. Choose one with target=… or --target."
+                f"{name} holds quantiles of several targets: {some(targets)}. "
+                "Choose one with target=… or --target."
             )
         target = fixed[column] = targets[0] if targets else target
     # A target such as a season's peak leaves the horizon and target date empty.

@@ -33,7 +33,7 @@ WEEKDAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", 
 
 
 def label_key(label: Any) -> str:
-    """The text by which labels match across tables and calls: 7, 7.0 and "7" agree; "07" does not."""
+    """The text by which labels match: 7, 7.0 and "7" agree, and "07" does not."""
     if isinstance(label, str):
         return str(label)
     if isinstance(label, tuple):

@@ -16,11 +16,11 @@ from .._runtime import require_memory
 from .._types import NO_TIME, Floats, Ints
 from ..errors import DataError, DataWarning
 from . import levels as level_grid
+from .answers import with_outcomes
 from .arrays import read_delay
 from .columns import HORIZONS, among
 from .horizons import as_instants, horizons, split_days
 from .labels import Axis, compact, positions, some
-from .outcomes import Cells, read_outcomes
 from .roles import Roles, TableOptions, outcome_column
 from .rounds import Labels, Rounds, no_times
 from .sources import load
@@ -139,9 +139,9 @@ def assemble(
         else no_times(shape[:2]),
     )
     if observed is not None:
-        rounds = _with_outcomes(rounds, load(observed, "the outcomes", options.get("file_format")))
+        rounds = with_outcomes(rounds, load(observed, "the outcomes", options.get("file_format")))
     elif outcome and outcome != value:
-        rounds = _with_outcomes(rounds.relabelled(options=resolved | {"outcome": outcome}), table)
+        rounds = with_outcomes(rounds.relabelled(options=resolved | {"outcome": outcome}), table)
     if (
         roles.marginal
         and among(roles.marginal, HORIZONS)
@@ -172,7 +172,8 @@ def _read_when(table: Table, roles: Roles, options: TableOptions) -> _When:
             zone = zone or getattr(table.frame[roles.time].dtype, "time_zone", None)
             if zone is None:
                 raise DataError(
-                    f"column {roles.time!r} has UTC offsets; say where the day starts with timezone='Europe/Berlin', or --timezone"
+                    f"column {roles.time!r} has UTC offsets; "
+                    "say where the day starts with timezone='Europe/Berlin', or --timezone"
                 )
         days, day, slots, slot = split_days(times.ticks, zone, split, roles.time)
         return _When(
@@ -282,63 +283,6 @@ def _refuse_duplicates(table: Table, keys: list[str], value: str, index: Ints, c
         f"duplicate key ({key}): {frame[value][first]} at {table.place(first)}, and "
         f"{frame[value][repeat]} at {table.place(repeat)}.{hint if differing else ''}"
     )
-
-
-def cells_of(rounds: Rounds) -> Cells:
-    labels = rounds.labels
-    return Cells(
-        series_keys=labels.series.keys,
-        marginal_keys=labels.marginals.keys,
-        time_kind=labels.times.kind,
-        target_kind=labels.targets.kind if labels.targets else None,
-        series=rounds.series,
-        time=rounds.time,
-        target=rounds.target,
-    )
-
-
-def _with_outcomes(rounds: Rounds, table: Table) -> Rounds:
-    options = rounds.labels.options
-    outcomes = read_outcomes(table, options)
-    match = outcomes.match(cells_of(rounds))
-    observed = reported = match.values()
-    known_at = rounds.known_at
-    notes = [
-        f"outcome: {outcomes.column}",
-        *(note for note in table.notes if note not in rounds.labels.notes),
-    ]
-    if outcomes.as_of is not None:
-        # A revision dated on a day that is itself forecast cannot have been known for it.
-        lag = int(options["known"] != "through")
-        known_at, reported = match.as_known(known_at, rounds.labels.times.ticks, lag)
-        notes.append("outcomes are learned as known at the time, and scored as last revised")
-    if len(outcomes.value) and np.isnan(observed).all():
-        first_forecast = (
-            rounds.target[rounds.target != NO_TIME].min()
-            if outcomes.marginal_keys is None
-            else rounds.time.min()
-        )
-        if outcomes.time.max() >= first_forecast:
-            raise DataError(
-                f"no outcome in {table.name} matches a forecast. The outcomes start with "
-                f"({outcomes.describe(0)}) and the forecasts with ({rounds.describe(0, 0)})."
-            )
-    elif outcomes.marginal_keys and (
-        strays := sorted(set(outcomes.marginal_keys) - set(rounds.labels.marginals.keys))
-    ):
-        lacking = sorted(set(rounds.labels.marginals.keys) - set(outcomes.marginal_keys))
-        if lacking:
-            raise DataError(
-                f"{table.name} has the marginals {some(strays)}, which the forecasts lack, and lacks "
-                f"{some(lacking)}, which they have. Do the two count from the same start?"
-            )
-    labels = replace(
-        rounds.labels,
-        outcome=outcomes.column,
-        outcomes=outcomes,
-        notes=(*rounds.labels.notes, *notes),
-    )
-    return replace(rounds, labels=labels, observed=observed, reported=reported, known_at=known_at)
 
 
 def _on_one_grid(rounds: Rounds, interpolate: bool) -> Rounds:

@@ -31,7 +31,8 @@ def _model_and_level(column: str) -> tuple[str, str, float] | None:
     if side and side.lower() != "q":
         if not 0 < number < 100:
             raise DataError(
-                f"column {column!r} has an interval width of {number:g}; widths are percentages strictly between 0 and 100, as in '{model}-{side}-80'"
+                f"column {column!r} has an interval width of {number:g}; "
+                f"widths are percentages strictly between 0 and 100, as in '{model}-{side}-80'"
             )
         return model, suffix, (100 + (number if side.lower() == "hi" else -number)) / 200
     return model, suffix, number / 100 if side else number
@@ -48,7 +49,8 @@ def read_nixtla(
     table = load(forecasts, "the forecasts", options.get("file_format"))
     if "time" not in options and first_of(table.columns, ["cutoff"]) is None:
         raise DataError(
-            f"{table.name} has no 'cutoff' column. Add one with the last time whose outcome the models knew."
+            f"{table.name} has no 'cutoff' column. "
+            "Add one with the last time whose outcome the models knew."
         )
     options = TableOptions(time="cutoff", marginal=None) | options | {"expert": None}
     outcome = outcome_column(table, options)
@@ -79,7 +81,8 @@ def read_nixtla(
     if unused:
         rounds = noted(
             rounds,
-            f"not used: {some(unused)}, since a point forecast need not be the median (see point_as_median)",
+            f"not used: {some(unused)}, since a point forecast need not be the median (see "
+            "point_as_median)",
         )
     stored = {**rounds.labels.options, "point_as_median": point_as_median}
     return rounds.relabelled(layout="nixtla", extras={"headers": headers}, options=stored)

@@ -81,6 +81,7 @@ class Outcomes:
             )
         _refuse_lost_zeros(self.series_keys, cells.series_keys, self.name)
         _refuse_lost_zeros(self.marginal_keys or (), cells.marginal_keys, self.name)
+        _refuse_shifted(self.marginal_keys or (), cells.marginal_keys, self.name)
         times, rank = np.unique(self.time, return_inverse=True)
         width = len(self.marginal_keys or "1")
         key = (self.series * len(times) + rank) * width + self.marginal
@@ -167,6 +168,18 @@ def _refuse_lost_zeros(keys: Sequence[str], wanted: Sequence[str], name: str) ->
                 f"the forecasts have the label {key!r} where {name} has {bare[key.lstrip('0')]!r}. "
                 "Labels are compared as text; one table has lost its leading zeros."
             )
+
+
+def _refuse_shifted(keys: Sequence[str], wanted: Sequence[str], name: str) -> None:
+    """Hours 1 to 24 beside hours 0 to 23 would match nearly everywhere, and wrongly."""
+    if keys is wanted or len(keys) < 2 or not all(key.isdecimal() for key in (*keys, *wanted)):
+        return
+    ours, theirs = sorted(map(int, keys)), sorted(map(int, wanted))
+    if theirs in ([key - 1 for key in ours], [key + 1 for key in ours]) and min(ours + theirs) == 0:
+        raise DataError(
+            f"the marginals of {name} run from {ours[0]} to {ours[-1]}, and the forecasts' from "
+            f"{theirs[0]} to {theirs[-1]}. Do the two count from the same start?"
+        )
 
 
 def read_outcomes(table: Table, options: Mapping[str, Any]) -> Outcomes:

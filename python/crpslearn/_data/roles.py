@@ -100,7 +100,8 @@ class Roles:
             raise DataError(f"column {repeated[0]!r} is named for two roles")
         if options.get("split") and (roles.marginal or roles.target_time):
             raise ParameterError(
-                "split makes the marginal from one timestamp, so it takes no marginal or target time"
+                "split makes the marginal from one timestamp, "
+                "so it takes no marginal or target time"
             )
         return roles
 

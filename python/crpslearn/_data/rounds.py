@@ -88,7 +88,7 @@ class Rounds:
 
     @property
     def exists(self) -> Bools:
-        """(rounds, marginals): false where a cell stands for no time, like the hour that summer time skips."""
+        """By round and marginal: false where a cell stands for no time, like a skipped hour."""
         exists: Bools = (self.target != NO_TIME) | (self.labels.targets is None)
         return exists
 
@@ -101,7 +101,8 @@ class Rounds:
                 value = array[tuple(index)]
                 fault = "infinite" if np.isinf(value) else f"too large to square ({value:g})"
                 raise DataError(
-                    f"the {what} at {self.describe(*index)} is {fault}. Mark a missing value as NaN or null."
+                    f"the {what} at {self.describe(*index)} is {fault}. "
+                    "Mark a missing value as NaN or null."
                 )
         return self
 

@@ -43,7 +43,8 @@ def load(source: Any, name: str, file_format: FileFormat | None = None) -> Table
         raise DataError(f"{name} could not be read: {cause}") from cause
     if not isinstance(source, pl.DataFrame):
         raise DataError(
-            f"{name} must be a path, or a polars, pandas or Arrow table, not {type(source).__name__}"
+            f"{name} must be a path, or a polars, pandas or Arrow table, "
+            f"not {type(source).__name__}"
         )
     return Table(source, name, file_format)
 

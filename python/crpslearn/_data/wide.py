@@ -97,7 +97,8 @@ def read_wide(forecasts: Any, observed: Any, options: TableOptions) -> Rounds:
         columns = level_columns(table.columns)
         if not columns:
             raise DataError(
-                f"{table.name} has no column that names a level, such as '0.1', 'q10' or 'p10'. Its columns are {some(table.columns, 12)}."
+                f"{table.name} has no column that names a level, such as '0.1', 'q10' or 'p10'. "
+                f"Its columns are {some(table.columns, 12)}."
             )
         levels: Floats = tidy(np.array([level for _, level in columns.values()]))
         check_levels(levels, f"the header of {table.name}")
@@ -105,7 +106,8 @@ def read_wide(forecasts: Any, observed: Any, options: TableOptions) -> Rounds:
         prefixed = len(prefixes) > 1
         if prefixed and (model or table.find("expert", options.get("expert", AUTO))):
             raise DataError(
-                f"{table.name} has quantiles of several things ({some(prefixes)}); keep the columns of one"
+                f"{table.name} has quantiles of several things ({some(prefixes)}); "
+                "keep the columns of one"
             )
         cells = {}
         for (name, (prefix, _)), level in zip(columns.items(), levels.tolist(), strict=True):

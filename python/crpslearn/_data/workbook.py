@@ -30,7 +30,8 @@ def read_sheet(raw: bytes, sheet: str | None, name: str) -> tuple[pl.DataFrame, 
             raise DataError(f"{name} has no sheet with a table on it")
         if len(titles) > 1:
             raise DataError(
-                f"{name} has tables on the sheets {some(titles)}. Choose one: {how_to_set('sheet', titles[0])}"
+                f"{name} has tables on the sheets {some(titles)}. Choose one: "
+                f"{how_to_set('sheet', titles[0])}"
             )
         exact = book.load_sheet(titles[0], header_row=None, skip_rows=0, dtypes="float").to_polars()
     except fastexcel.FastExcelError as cause:

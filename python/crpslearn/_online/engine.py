@@ -155,7 +155,7 @@ def empty_outputs(work: Work) -> Outputs:
 
 
 def _fit_in_memory(work: Work, shapes: list[tuple[int, int]], threads: int) -> tuple[int, bool]:
-    """Choose how many candidates run at once, and whether they share one packed copy of the data."""
+    """How many candidates run at once, and whether they share one packed copy of the data."""
     inputs, timeline = work.inputs, work.inputs.timeline
     rounds, marginals, levels, experts = inputs.new.shape
     count, cells, groups = len(shapes), marginals * levels, timeline.groups
@@ -184,7 +184,8 @@ def _fit_in_memory(work: Work, shapes: list[tuple[int, int]], threads: int) -> t
     needed = fixed + min(threads, count * groups) * running
     require_memory(
         needed,
-        f"running {count:,} candidates on {rounds:,} × {marginals} × {levels} × {experts} forecasts",
+        f"running {count:,} candidates on {rounds:,} × {marginals} × {levels} × "
+        f"{experts} forecasts",
         f"The largest part is {max(sizes, key=sizes.__getitem__)}.",
         work.budget,
     )

@@ -96,7 +96,8 @@ def _tick(time: Any, model: Model, steps: int) -> int:
     if len(awaiting) > 1:
         times = [describe_tick(model.roster.time_kind, tick) for tick in awaiting]
         raise DataError(
-            f"the forecasts of {some(times)} all await outcomes; say which these are for with time=…"
+            f"the forecasts of {some(times)} all await outcomes; "
+            "say which these are for with time=…"
         )
     return int(awaiting[0] if len(awaiting) else entries.time.max())
 
@@ -105,7 +106,8 @@ def _from_array(values: Floats, tick: int, roster: Roster) -> Outcomes:
     shape = (len(roster.series), len(roster.marginals))
     if np.squeeze(values).shape != tuple(size for size in shape if size > 1):
         raise DataError(
-            f"the outcomes have shape {values.shape}, but one step of this model has {shape[roster.series == [''] :]}"
+            f"the outcomes have shape {values.shape}, "
+            f"but one step of this model has {shape[roster.series == [''] :]}"
         )
     values = values.reshape(shape)
     series, marginal = np.nonzero(~np.isnan(values))
@@ -122,6 +124,7 @@ def _from_array(values: Floats, tick: int, roster: Roster) -> Outcomes:
     )
     for row in np.flatnonzero(abs(outcomes.value) > LARGEST_VALUE)[:1]:
         raise DataError(
-            f"the outcome at {outcomes.describe(row)} is infinite or too large. Mark a missing value as NaN."
+            f"the outcome at {outcomes.describe(row)} is infinite or too large. "
+            "Mark a missing value as NaN."
         )
     return outcomes

@@ -141,7 +141,8 @@ class Ledger:
         if conflicts.any() and not keep_first:
             cell = tuple(np.argwhere(conflicts)[0])
             raise ConflictError(
-                f"the outcome for {outcomes.describe(match.rows()[cell])} is {given[cell]}, but the "
+                f"the outcome for {outcomes.describe(match.rows()[cell])} is "
+                f"{given[cell]}, but the "
                 f"model already has {known[cell]} (conflicts: {conflicts.sum():,}). Nothing was "
                 "changed. To keep the first, pass on_conflict='keep_first' or --keep-first."
             )

@@ -1,4 +1,4 @@
-"""A model as an immutable value. Every operation returns a new one, so a failure changes nothing."""
+"""A model as an immutable value: operations return a new one, so a failure changes nothing."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -12,7 +12,7 @@ from .. import _core
 from .._data.labels import Axis, places_of
 from .._data.outcomes import Outcomes
 from .._data.rounds import Rounds
-from .._data.times import Calendar, describe_tick
+from .._data.times import describe_tick
 from .._params import Params
 from .._result import Result
 from .._runtime import Resources
@@ -60,7 +60,8 @@ class Model:
             return rounds
         if self.roster.time_kind != "number":
             raise DataError(
-                "the model's forecasts have dates, so these need theirs: pass times=… to from_arrays"
+                "the model's forecasts have dates, so these need theirs: "
+                "pass times=… to from_arrays"
             )
         start = int(self.clocks.last_time.max()) + 1
         count = len(rounds.labels.times.ticks)
@@ -96,8 +97,10 @@ class Model:
         new = aligned.take(fresh) if len(repeats) else aligned
         if self.recipe.pooled and len(fresh) and new.time.min() < clocks.last_time.max():
             raise DataError(
-                f"the forecast for {rounds.describe(fresh[new.time.argmin()])} is older than the pool's latest, at "
-                f"{describe_tick(roster.time_kind, clocks.last_time.max())}. Series that share weights move through time together."
+                f"the forecast for {rounds.describe(fresh[new.time.argmin()])} is older than the "
+                "pool's latest, at "
+                f"{describe_tick(roster.time_kind, clocks.last_time.max())}. "
+                "Series that share weights move through time together."
             )
         call = Call(
             roster,
@@ -131,7 +134,8 @@ class Model:
         largest = rounds.survey[1]
         if self.options.precision == "single" and largest and not least <= largest <= most:
             raise DataError(
-                f"single precision needs data whose largest value is from {least:g} to {most:g}, not {largest:g}; rescale them, or use precision='double'"
+                f"single precision needs data whose largest value is from {least:g} to {most:g}, "
+                f"not {largest:g}; rescale them, or use precision='double'"
             )
 
     def _repeated_rows(self, rounds: Rounds, aligned: Aligned, repeats: Ints) -> Ints:
@@ -143,12 +147,14 @@ class Model:
                 self.roster.time_kind, self.clocks.last_time[aligned.series[round_]]
             )
             raise DataError(
-                f"the model has moved on to {last}, and holds no forecast for {rounds.describe(round_)}. "
+                f"the model has moved on to {last}, "
+                f"and holds no forecast for {rounds.describe(round_)}. "
                 "A forecast made now would know later outcomes; pass only later times."
             )
         for round_ in repeats[~self._same(aligned, repeats, rows)][:1]:
             raise ConflictError(
-                f"the forecast for {rounds.describe(round_)} was already issued, from other values of the experts. Nothing was changed."
+                f"the forecast for {rounds.describe(round_)} was already issued, "
+                "from other values of the experts. Nothing was changed."
             )
         return rows
 

@@ -100,7 +100,8 @@ class Options:
             prior = np.broadcast_to(prior, (*shape, first_names) if prior.ndim > 1 else first_names)
         except ValueError:
             raise ParameterError(
-                f"prior has shape {prior.shape}, which does not broadcast to {(*shape, first_names)}"
+                f"prior has shape {prior.shape}, "
+                f"which does not broadcast to {(*shape, first_names)}"
             ) from None
         later = np.repeat(prior.mean(axis=-1, keepdims=True), len(names) - first_names, axis=-1)
         return np.concatenate([prior, later], axis=-1).ravel()

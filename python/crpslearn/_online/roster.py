@@ -62,7 +62,8 @@ class Roster:
         units = labels.options.get("horizon_unit"), self.options.get("horizon_unit")
         if all(units) and units[0] != units[1]:
             raise DataError(
-                f"the data count horizons in {units[0]}, and the model in {units[1]}; read them with horizon_unit={units[1]!r}"
+                f"the data count horizons in {units[0]}, and the model in {units[1]}; "
+                f"read them with horizon_unit={units[1]!r}"
             )
         if (
             labels.numbered
@@ -70,7 +71,8 @@ class Roster:
             and labels.experts.frame.dtypes[0].is_integer()
         ):
             raise DataError(
-                f"the array's experts have no names, and the model's are {some(self.experts)}; pass names=… to from_arrays"
+                f"the array's experts have no names, and the model's are {some(self.experts)}; "
+                "pass names=… to from_arrays"
             )
         if labels.layout == "arrays" and self._fits(rounds) and rounds.wait.tolist() == self.delay:
             return self
@@ -110,7 +112,8 @@ class Roster:
         ):
             if places.min() < 0:
                 raise DataError(
-                    f"the {name} {given[int(places.argmin())]!r} is new to the model, whose {name}s "
+                    f"the {name} {given[int(places.argmin())]!r} is new to the model, "
+                    f"whose {name}s "
                     f"are fixed by its first data: {some(known)}"
                 )
         return marginals, levels

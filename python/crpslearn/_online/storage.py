@@ -67,7 +67,8 @@ def loads(raw: bytes, name: str) -> Contents:
         raise StateFileError(f"{name} was altered or damaged: its checksum does not match")
     if version > FORMAT:
         raise StateFileError(
-            f"{name} has format {version}, from a newer crpslearn; this one reads up to format {FORMAT}. Upgrade crpslearn."
+            f"{name} has format {version}, from a newer crpslearn; "
+            f"this one reads up to format {FORMAT}. Upgrade crpslearn."
         )
     try:
         offset = _ENVELOPE.size + header_length

@@ -52,7 +52,8 @@ def read_history(
     describe(data)
     if np.isnan(data._rounds.observed).all():
         raise DataError(
-            "the forecasts have no outcomes to learn from. Give them with --observed, or name their column with --outcome."
+            "the forecasts have no outcomes to learn from. Give them with --observed, "
+            "or name their column with --outcome."
         )
     return data
 
@@ -107,7 +108,8 @@ def combine(
     if stream:
         if out is None or len(forecasts) > 1 or report or weights or state or stated(drop):
             raise ParameterError(
-                "--stream takes one Parquet file or folder and --out, and cannot drop data or write anything else"
+                "--stream takes one Parquet file or folder and --out, "
+                "and cannot drop data or write anything else"
             )
         reading = table.options() | files.options()
         with run.options() as options:
@@ -165,7 +167,8 @@ def demo(
             write_table(table, path)
     result = _combiner.combine(Forecasts.from_long(forecasts, observed))
     print(
-        f"Simulated day-ahead prices (seed {seed}), not market data: 365 days, 24 hours, 9 levels.\n"
+        f"Simulated day-ahead prices (seed {seed}), not market data: 365 days, "
+        "24 hours, 9 levels.\n"
     )
     _print_scores(result, burn_in=30)
     if report:

@@ -213,7 +213,7 @@ def one_or_many(paths: list[Path]) -> Path | list[Path]:
 
 
 def check_outputs(inputs: list[Path | None], *outputs: tuple[Path | None, tuple[str, ...]]) -> None:
-    """Refuse, before any work, outputs that cannot be written or would replace another file of the job."""
+    """Refuse early the outputs that cannot be written, or would replace a file of the job."""
     taken = [path.resolve() for path in inputs if path]
     for path, suffixes in outputs:
         if path is None:

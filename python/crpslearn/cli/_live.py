@@ -31,7 +31,8 @@ State = Annotated[Path, flag("The model's file.")]
 def _require(state: Path) -> None:
     if not state.exists():
         raise StateFileError(
-            f"there is no model at {state}. Train one with combine --state, or start one with predict --create."
+            f"there is no model at {state}. Train one with combine --state, "
+            "or start one with predict --create."
         )
 
 
@@ -57,7 +58,8 @@ def predict(
         _require(state)
         if settings := stated(candidates) | stated(model):
             raise ParameterError(
-                f"--{next(iter(settings)).replace('_', '-')} is fixed when a model is made, so it needs --create"
+                f"--{next(iter(settings)).replace('_', '-')} is fixed when a model is made, "
+                "so it needs --create"
             )
     with Combiner.lock(state):
         combiner = (
@@ -75,7 +77,8 @@ def predict(
         combiner.save(state)
     result.write(out, name=name)
     print(
-        f"Wrote {out}. Forecasts awaiting outcomes: {combiner.pending().height:,}; expired so far: {combiner.expired:,}."
+        f"Wrote {out}. Forecasts awaiting outcomes: {combiner.pending().height:,}; expired so far: "
+        f"{combiner.expired:,}."
     )
 
 

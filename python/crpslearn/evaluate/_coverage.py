@@ -38,7 +38,8 @@ def _intervals(rounds: Rounds, intervals: Widths) -> tuple[pl.Series, Bools, Boo
     low, high = (find((100 + side * widths) / 200, rounds.levels) for side in (-1, 1))
     for width in widths[(low < 0) | (high < 0)][:1]:
         raise DataError(
-            f"a {width:g}% interval needs the levels {(100 - width) / 200:g} and {(100 + width) / 200:g}. "
+            f"a {width:g}% interval needs the levels {(100 - width) / 200:g} and "
+            f"{(100 + width) / 200:g}. "
             f"The forecasts' intervals are: {some(available.tolist(), 12) or 'none'}."
         )
     lower, upper, outcome = (
@@ -69,7 +70,7 @@ def coverage(
 
 
 def calibration(forecasts: Any, by: By = None, *, burn_in: int = 0) -> pl.DataFrame:
-    """For each level, the `frequency` of outcomes at or below its quantile, and that less the level."""
+    """By level: the `frequency` of outcomes at or below its quantile, and its `error`."""
     grouping = replace(Grouping.of(forecasts, by, burn_in), by_level=True)
     rounds = grouping.rounds
     outcome = rounds.observed[..., None, None]

@@ -75,7 +75,7 @@ def _same_cells(ours: Rounds, theirs: Rounds) -> bool:
 
 
 def regret(forecasts: Any, against: Any, *, burn_in: int = 0) -> pl.DataFrame:
-    """The running sum of one forecast's mean pinball loss less that of each forecaster in `against`.
+    """The running sum of one forecast's mean pinball loss less that of each in `against`.
 
     `against` is for the same data: an `oracle`, the `best_expert`, or the experts themselves.
     """

@@ -60,7 +60,8 @@ def weighted_interval_score(forecasts: Any, by: By = None, *, burn_in: int = 0) 
         )
     for level in levels[find(1 - levels, levels) < 0][:1]:
         raise DataError(
-            f"the weighted interval score needs central intervals, but level {level:g} has no partner {1 - level:g}"
+            "the weighted interval score needs central intervals, "
+            f"but level {level:g} has no partner {1 - level:g}"
         )
     whole = np.where(np.isnan(values).any(axis=2, keepdims=True), np.nan, values)
     return _scored(grouping, "wis", 2, whole)
@@ -74,7 +75,8 @@ def energy_score(scenarios: ArrayLike, observed: ArrayLike) -> Floats:
     paths, outcomes = as_floats("scenarios", scenarios), as_floats("observed", observed)
     if paths.ndim != 3 or outcomes.shape != paths.shape[::2] or not paths.shape[1]:
         raise DataError(
-            f"scenarios must be (T, M, D) and observed (T, D), not {paths.shape} and {outcomes.shape}"
+            "scenarios must be (T, M, D) and observed (T, D), "
+            f"not {paths.shape} and {outcomes.shape}"
         )
     if np.isinf(paths).any() or np.isinf(outcomes).any():
         raise DataError("scenarios and outcomes must be finite or NaN")

@@ -11,7 +11,7 @@ from .._types import Bools, Floats, Ints
 
 @dataclass(frozen=True)
 class Sums:
-    """Each is by (group of rounds, marginal, level, forecaster); an axis summed over has length 1."""
+    """By (group of rounds, marginal, level, forecaster). An axis summed over has length 1."""
 
     loss: Floats
     cells: Floats

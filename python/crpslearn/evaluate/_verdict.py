@@ -32,7 +32,10 @@ class Verdict:
         if not self.equal_weights:
             return "The combination was worse than equal weights, which had no loss at all."
         change = self.loss / self.equal_weights - 1
-        return f"The combination was {abs(change):.2%} {'better' if change < 0 else 'worse'} than equal weights."
+        return (
+            f"The combination was {abs(change):.2%} {'better' if change < 0 else 'worse'} than "
+            "equal weights."
+        )
 
     @property
     def certainty(self) -> str:
@@ -47,7 +50,10 @@ class Verdict:
             else "could be"
         )
         shown = "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.3f}"
-        return f"The difference {sure} chance (Diebold–Mariano, two-sided, {shown}, {self.steps:,} steps)."
+        return (
+            f"The difference {sure} chance (Diebold–Mariano, two-sided, {shown}, "
+            f"{self.steps:,} steps)."
+        )
 
 
 def against_equal_weights(result: "Result", burn_in: int) -> Verdict:
