@@ -4,9 +4,9 @@ use super::Knots;
 use super::sparse::{Row, combine};
 
 /// Knots closer than this share of the mean gap count as this close. The coefficients they join
-/// are already tied to ten digits or more, and coincident knots would divide by zero. Second
+/// are already tied to eight digits or more, and coincident knots would divide by zero. Second
 /// differences divide by two gaps, so they need the larger limit.
-const LEAST_GAP: [f64; 2] = [1e-6, 1e-5];
+const LEAST_GAP: [f64; 2] = [1e-6, 1e-4];
 
 /// The rows of a matrix whose Gram matrix is the penalty Sq of the given order.
 pub fn differences(knots: &[f64], placement: &Knots, columns: usize, order: usize) -> Vec<Row> {

@@ -97,7 +97,7 @@ def in_layout(rounds: Rounds, predictions: Floats, layout: str, name: str) -> pl
             {},
         )
     if layout == "nixtla":
-        extra = {labels.outcome: rounds.observed}
+        extra = {} if np.isnan(rounds.observed).all() else {labels.outcome: rounds.observed}
         if levels.tolist() == [0.5] and not stated[0]:
             return _by_level(rounds, predictions, [name], extra)
         if levels[0] <= 0.5 <= levels[-1]:

@@ -215,14 +215,15 @@ def read_outcomes(table: Table, options: Mapping[str, Any]) -> Outcomes:
             rest[0] if len(rest) == 1 else AUTO
         )
     column = table.require("outcome", column)
-    frame = table.with_numbers([column]).frame.filter(pl.col(column).is_not_nan())
+    frame = table.with_numbers([column]).frame
+    frame = frame.filter(frame[column].is_not_nan())
     for row in (frame[column].abs() > LARGEST_VALUE).arg_true().head(1):
         key = ", ".join(f"{name}={frame[name][row]}" for name in keys)
         fault = "infinite" if frame[column].is_infinite()[row] else "too large to square"
         raise DataError(
             f"the outcome at {key} in {table.name} is {fault}. Mark a missing value as null."
         )
-    table = table.holding(frame.filter(pl.struct(*keys, column).is_first_distinct()))
+    table = table.holding(frame.filter(frame[[*keys, column]].to_struct().is_first_distinct()))
     if table.frame.is_empty():
         nothing = np.zeros(0, np.int64)
         return Outcomes(

@@ -67,7 +67,7 @@ class Roles:
         """Find the keys. `reserved` are columns that the layout has already taken."""
         check_options(options)
         wanted = options.get("series", AUTO)
-        listed = [wanted] if isinstance(wanted, str) else list(wanted or ())
+        listed = list(wanted) if isinstance(wanted, list | tuple) else [str(wanted)] * bool(wanted)
         # Columns that the user named are not up for recognition as something else.
         named = [
             *listed,
