@@ -165,7 +165,6 @@ def headline() -> None:
     for call in (
         "cl.combine(data, grid)",
         "cl.combine(data, grid, memory='200MB')",
-        "cl.combine(data, grid, precision='single')",
         "cl.Combiner(grid).run(data)",
     ):
         peaks: list[float] = []

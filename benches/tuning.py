@@ -6,7 +6,7 @@ import crpslearn as cl
 from batch import prices
 from common import heading, require_data, row
 
-BUDGET, SEEDS = 400, range(5)
+BUDGET, SEEDS = 320, range(5)
 
 
 def main() -> None:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-import polars as pl
 
 from .._types import NO_TIME, Floats, Ints
 from ..errors import DataError
