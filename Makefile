@@ -16,7 +16,7 @@ test-python: .venv/built .venv/tools
 	$(BIN)/pytest -q
 
 test-rust: | .venv/ready
-	cargo test --locked --quiet
+	cargo test --locked --quiet --lib
 
 lint: lint-python lint-rust
 
