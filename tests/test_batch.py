@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import crpslearn as cl
@@ -37,6 +37,7 @@ def total_loss(result):
     st.sampled_from([12, 60]),
     st.integers(0, 10**6),
 )
+@example(kind="offset", intercept=True, steps=12, seed=4980)
 def test_pointwise_objectives_match_highs(constraint, kind, intercept, steps, seed):
     data = awkward(kind, make(steps, 1, 2, 5, seed=seed))
     result = cl.oracle(data, constraint, intercept=intercept, sort=False)

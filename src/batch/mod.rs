@@ -155,6 +155,9 @@ impl Batch<'_> {
         let as_gaps = constraint != Constraint::Positive;
         let slopes = used.len() - usize::from(sums_to_one);
         let bounded = matches!(constraint, Constraint::Positive | Constraint::Convex);
+        // An intercept can carry the data's level, which would leave the features collinear with it.
+        let known = cells.iter().find_map(|&((d, _), _)| training[d].first().map(|&t| (t, d)));
+        let level = known.filter(|_| intercept).map_or(0.0, |place| self.timeline.outcomes[place]);
         let mut design = Design {
             cells: Vec::new(),
             outcomes: Vec::new(),
@@ -182,11 +185,11 @@ impl Batch<'_> {
                 let base = filled(last);
                 for (feature, &k) in used[..slopes].iter().enumerate() {
                     features[feature * rows.len() + row] =
-                        filled(k) - if as_gaps && k != last { base } else { 0.0 };
+                        filled(k) - if as_gaps && k != last { base } else { level };
                 }
                 design
                     .outcomes
-                    .push(self.timeline.outcomes[(round, *d)] - if as_gaps { base } else { 0.0 });
+                    .push(self.timeline.outcomes[(round, *d)] - if as_gaps { base } else { level });
                 design.levels.push(self.levels[*p]);
             }
             if !rows.is_empty() {
@@ -216,6 +219,7 @@ impl Batch<'_> {
             if bounded {
                 weights[last] = weights[last].max(0.0);
             }
+            weights[count] += level * (1.0 - weights[..count].iter().sum::<f64>());
             (*place, weights)
         };
         Ok(cells.iter().map(weights_of).collect())
