@@ -152,17 +152,9 @@ class Combiner:
             for series, tick, count in zip(
                 entries.series, entries.time, awaited.sum(axis=1).tolist(), strict=True
             ):
-                rows += (
-                    [
-                        (
-                            shown(roster.series[series]) or None,
-                            describe_tick(roster.time_kind, tick),
-                            count,
-                        )
-                    ]
-                    if count
-                    else []
-                )
+                if count:
+                    name = shown(roster.series[series]) or None
+                    rows.append((name, describe_tick(roster.time_kind, tick), count))
         return pl.DataFrame(
             rows, {"series": pl.String, "time": pl.String, "awaited": pl.Int64}, orient="row"
         )

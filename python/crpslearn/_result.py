@@ -18,6 +18,7 @@ from ._summary import Summary, summarise
 from ._trace import Detail, Trace
 from ._types import Bools, Floats, Ints
 from .errors import DataError
+from .evaluate._grouping import first_scored
 from .evaluate._sums import cell_losses
 
 NAME = "combination"
@@ -165,7 +166,7 @@ class Result:
 
     def summary(self, burn_in: int = 0) -> Summary:
         """The mean loss after `burn_in` steps, beside equal weights' and each expert's."""
-        first = max(_checks.integer("burn_in", burn_in), self.tuned_steps)
+        first = first_scored(self, self._rounds, burn_in)
         return summarise(
             self._rounds, self._predictions, self._trace, first, self._loss, self._sort
         )

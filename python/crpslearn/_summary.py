@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from ._data.labels import printable
 from ._data.rounds import Rounds
 from ._online.recipe import SPECIAL_CASES, Learner, Tracker
 from ._trace import Trace
 from ._types import Floats
-from .errors import ParameterError
 from .evaluate._sums import equal_weights, loss_sums, ratio
 
 
@@ -75,20 +75,13 @@ def _text(cell: Any) -> str:
         return f"{cell:.6f}" if 0.01 <= abs(cell) < 1e6 else f"{cell:.6g}"
     if isinstance(cell, int):
         return f"{cell:,}"
-    # A name must not be able to steer a terminal.
-    return (
-        "-" if cell is None else "".join(char if char.isprintable() else "?" for char in str(cell))
-    )
+    return "-" if cell is None else printable(str(cell))
 
 
 def summarise(
     rounds: Rounds, predictions: Floats, trace: Trace, first: int, loss: str, sort: bool
 ) -> Summary:
     steps = len(rounds.labels.times.ticks)
-    if first >= steps:
-        raise ParameterError(
-            f"burn_in and tuning leave out {first:,} steps, and the data have only {steps:,}"
-        )
     scored = np.where(rounds.step >= first, 0, -1)
     complete = (rounds.survey[0] == predictions[0].size).all()
     shared = (

@@ -50,6 +50,11 @@ def shown(key: str) -> str:
     return key.replace(JOINER, ", ")
 
 
+def printable(text: str, stand_in: str = "?") -> str:
+    """Users' text without control characters, which could steer a terminal."""
+    return "".join(char if char.isprintable() else stand_in for char in text)
+
+
 def some(keys: Sequence[Any], most: int = 6) -> str:
     """The first few, for a message."""
     listed = ", ".join(

@@ -104,7 +104,7 @@ class Model:
             )
         call = Call(
             roster,
-            self.clocks,
+            clocks,
             self.ledger,
             new,
             self.options.weights_of(roster.series),

@@ -265,7 +265,7 @@ def _blended_detail(
     series = len(shares) - rounds
     kept_shares = shares if history else shares[rounds:]
     weights = np.zeros((len(kept_shares), marginals, levels, experts))
-    crossed = np.zeros((rounds, marginals), bool)
+    crossed, leader = np.zeros((rounds, marginals), bool), shares[:rounds].argmax(axis=1)
     for team, work in zip(teams, works, strict=True):
         inputs = replace(work.inputs, keep=np.full_like(work.inputs.keep, -1))
         replay = replace(work, inputs=inputs, keep_state=False, keep_weights=history)
@@ -274,6 +274,6 @@ def _blended_detail(
             own = _closing_by_series(outputs.weights, series) if team.pooled else outputs.weights
             own *= kept_shares[:, learner, None, None, None]
             weights += own
-            leads = shares[:rounds].argmax(axis=1) == learner
+            leads = leader == learner
             crossed[leads] = outputs.crossed[leads]
     return Detail(weights, crossed)

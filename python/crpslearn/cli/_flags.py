@@ -14,6 +14,7 @@ import typer
 from .._checks import import_extra
 from .._data.file_format import FileFormat
 from .._data.forecasts import Forecasts
+from .._data.labels import printable
 from .._data.writing import check_destination
 from .._grid import grid
 from .._online.recipe import PRESETS
@@ -199,7 +200,7 @@ class RunFlags:
 
 def say(line: str) -> None:
     """Progress and notes go to standard error, and results to standard output."""
-    print("".join(char if char.isprintable() else "?" for char in line), file=sys.stderr)
+    print(printable(line), file=sys.stderr)
 
 
 def describe(data: Forecasts) -> None:

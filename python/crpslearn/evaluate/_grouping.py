@@ -11,7 +11,7 @@ from .. import _checks
 from .._data.forecasts import Forecasts
 from .._data.frames import distinctly_named
 from .._data.rounds import Rounds
-from .._types import Ints
+from .._types import Bools, Ints
 from ..errors import DataError, ParameterError
 
 By: TypeAlias = str | Sequence[str] | None
@@ -26,16 +26,18 @@ def rounds_to_score(forecasts: Any) -> Rounds:
     return rounds
 
 
-def scored_rounds(
-    forecasts: Any, rounds: Rounds, burn_in: int
-) -> np.ndarray[Any, np.dtype[np.bool_]]:
-    """The rounds after the burn-in and after any tuning."""
+def first_scored(forecasts: Any, rounds: Rounds, burn_in: int) -> int:
+    """The first step after the burn-in and after any tuning."""
     first = max(_checks.integer("burn_in", burn_in), getattr(forecasts, "tuned_steps", 0))
     if first >= (steps := len(rounds.labels.times.ticks)):
         raise ParameterError(
             f"burn_in and tuning leave out {first:,} steps, and the data have only {steps:,}"
         )
-    return rounds.step >= first
+    return first
+
+
+def scored_rounds(forecasts: Any, rounds: Rounds, burn_in: int) -> Bools:
+    return rounds.step >= first_scored(forecasts, rounds, burn_in)
 
 
 @dataclass(frozen=True)

@@ -54,13 +54,6 @@ def cell_losses(rounds: Rounds, predictions: Floats, loss: str = "quantile") -> 
     ).mean[..., 0]
 
 
-def step_losses(
-    rounds: Rounds, values: Floats, loss: str = "quantile", reference: Floats | None = None
-) -> Floats:
-    """(steps, forecasters): the mean loss over all series, marginals and levels."""
-    return loss_sums(rounds, values, rounds.step, loss, reference=reference).mean[:, 0, 0]
-
-
 def equal_weights(rounds: Rounds, sort: bool = True) -> Floats:
     return _core.centre(rounds.values, False, sort)
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._checks import import_extra
-from .._data.labels import label_key, places_of, shown, some
+from .._data.labels import label_key, places_of, printable, shown, some
 from .._data.rounds import Rounds
 from ..errors import ParameterError
 
@@ -45,7 +45,7 @@ def png(figure: "Figure") -> bytes:
 
 def text(label: Any, most: int = 32) -> str:
     """A user's label, shortened, and kept from being read as mathematics."""
-    plain = "".join(char if char.isprintable() else " " for char in shown(str(label)))
+    plain = printable(shown(str(label)), " ")
     return (plain if len(plain) <= most else plain[: most - 1] + "…").replace("$", r"\$")
 
 
