@@ -11,7 +11,7 @@ use crpslearn::learner::{Learner, Options};
 use crpslearn::loss::{Lesson, Loss};
 use crpslearn::plan::{self, Params};
 use crpslearn::rule::Tuning;
-use crpslearn::simd::{InstructionSet, Kernel, Precision, Vector};
+use crpslearn::simd::{InstructionSet, Kernel, Power, Precision, Vector};
 use crpslearn::spline::Smooth;
 use crpslearn::vectorized;
 
@@ -83,7 +83,7 @@ impl Kernel for Suite<'_> {
             b.iter(|| sweeper.down(down, &mut weights, layout.blocks * count))
         });
         group.bench_function("smooth across the lanes", |b| {
-            b.iter(|| sweeper.across(across, &mut weights, layout.rows, count))
+            b.iter(|| sweeper.smooth_across(across, &mut weights, count))
         });
 
         // What no implementation can avoid: an exponential and an inverse square root a weight,
@@ -95,10 +95,9 @@ impl Kernel for Suite<'_> {
                     for index in 0..layout.vectors() / 4 {
                         let batch = &mut cached[index % 16];
                         for vector in &mut *batch {
-                            *vector = vector.inverse_sqrt();
+                            *vector = Power::begin(isa, vector.over_root(1.0)).finish();
                         }
                         batch[0] = batch[0] / batch[1];
-                        *batch = V::exp2(*batch);
                     }
                 });
                 black_box(&cached);

@@ -58,6 +58,26 @@ impl Layout {
         self.cells() * self.experts
     }
 
+    pub fn row_vectors(&self) -> usize {
+        self.blocks * self.experts
+    }
+
+    /// How many rows go through a step together: enough to keep its loops busy and to fill the
+    /// squares that smoothing transposes, and no more, so that they stay in the nearest cache.
+    pub fn band_rows(&self) -> usize {
+        const LEAST_VECTORS: usize = 96;
+        let suits = |&rows: &usize| {
+            let lines = rows * self.experts;
+            rows * self.row_vectors() >= LEAST_VECTORS
+                && lines.next_multiple_of(2 * self.lanes) - lines <= lines / 8
+        };
+        (1..self.rows).find(suits).unwrap_or(self.rows)
+    }
+
+    pub fn band_vectors(&self) -> usize {
+        self.band_rows() * self.row_vectors()
+    }
+
     /// How many numbers the plain array holds.
     pub fn numbers(&self) -> usize {
         self.marginals * self.levels * self.experts

@@ -2,14 +2,15 @@
 
 use serde::Deserialize;
 
-use crate::axis::Sweeper;
+use crate::axis::{Sweeper, chain};
 use crate::layout::Layout;
 use crate::loss::{Judge, Lesson, Loss, LossTotal};
 use crate::plan::Candidate;
 use crate::prior::{Priors, among_members};
-use crate::rule::{Cells, Memory, run_length};
+use crate::rule::{Cells, Hearing, Memory, Regrets};
 use crate::simd::Vector;
 use crate::sort::sort;
+use crate::spline::Chain;
 use crate::vectorized;
 
 /// The settings that all candidates share.
@@ -36,10 +37,14 @@ pub struct Learner<'a, V: Vector> {
     weights: Vec<V>,
     /// Whether `weights` still have to be derived from `memory`.
     stale: bool,
+    /// The smoother down the rows, if `weights` still lack its backward sweep. That waits for the
+    /// forecast, so that one pass over the weights does both.
+    unswept: Option<&'a Chain>,
     /// Whether there has been an update. Until then the weights are the prior.
     started: bool,
     sweeper: Sweeper<V>,
-    rates: Vec<V>,
+    band_rows: usize,
+    scales: Vec<V>,
     line: Vec<f64>,
 }
 
@@ -77,9 +82,11 @@ impl<'a, V: Vector> Learner<'a, V> {
             memory: vec![Memory { regret: zero, variance: zero, peak: zero }; reduced.vectors()],
             weights: vec![zero; full.vectors()],
             stale: true,
+            unswept: None,
             started: false,
             sweeper: Sweeper::new(isa),
-            rates: vec![zero; run_length(full.experts)],
+            band_rows: reduced.band_rows(),
+            scales: vec![zero; reduced.band_rows() * reduced.blocks],
             line: Vec::new(),
         }
     }
@@ -117,18 +124,27 @@ impl<'a, V: Vector> Learner<'a, V> {
     /// Step 1: the weighted mean of the experts who are present, sorted.
     pub fn forecast(&mut self, experts: &[V], forecast: &mut [V], crossed: &mut [bool]) {
         self.refresh();
-        let (isa, count) = (self.isa, self.full.experts);
+        let (isa, count, unswept) = (self.isa, self.full.experts, self.unswept.take());
+        let (width, blocks) = (self.full.row_vectors(), self.full.blocks);
+        let weights = &mut self.weights[..];
         vectorized!(isa, {
             let (zero, tiny) = (V::splat(isa, 0.0), V::splat(isa, V::GUARDS.tiny));
-            let cells = self.weights.chunks_exact(count).zip(experts.chunks_exact(count));
-            for ((weights, experts), forecast) in cells.zip(forecast.iter_mut()) {
-                let (mut total, mut mass) = (zero, zero);
-                for (&weight, &expert) in weights.iter().zip(experts) {
-                    let weight = weight.max(tiny);
-                    total = weight.mul_add(expert, total).when(expert.known(), total);
-                    mass = (mass + weight).when(expert.known(), mass);
+            for row in (0..self.full.rows).rev() {
+                if let Some(chain) = unswept {
+                    chain::backward_row(isa, chain, weights, width, row);
                 }
-                *forecast = total / mass;
+                for cell in (row * blocks..(row + 1) * blocks).rev() {
+                    let (mut total, mut mass) = (zero, zero);
+                    for (&weight, &expert) in weights[cell * count..][..count]
+                        .iter()
+                        .zip(&experts[cell * count..][..count])
+                    {
+                        let weight = weight.max(tiny);
+                        total = weight.mul_add(expert, total).when(expert.known(), total);
+                        mass = (mass + weight).when(expert.known(), mass);
+                    }
+                    forecast[cell] = total / mass;
+                }
             }
             if self.sorted {
                 sort(isa, &self.full, forecast, crossed, &mut self.line);
@@ -142,27 +158,21 @@ impl<'a, V: Vector> Learner<'a, V> {
     pub fn learn(&mut self, lessons: &[Lesson<V>], losses: &mut [f64], upcoming: &[V]) {
         let (isa, zero) = (self.isa, V::splat(self.isa, 0.0));
         self.weights.resize(self.full.vectors(), zero);
-        if let ([lesson], false) = (lessons, self.candidate.has_basis()) {
-            losses[0] = self.apply_rule::<true>(Some(lesson), upcoming);
+        let direct = self.judge.gradient
+            && self.candidate.tuning.takes_lessons()
+            && !self.candidate.has_basis();
+        if let ([lesson], true) = (lessons, direct) {
+            losses[0] = self.derive_weights(true, Some(lesson), upcoming);
         } else {
             vectorized!(isa, {
                 self.weights.fill(zero);
                 for (lesson, loss) in lessons.iter().zip(losses) {
-                    let mut total = LossTotal::default();
-                    self.judge.hear(lesson);
-                    self.judge.regrets::<true>(
-                        lesson,
-                        0..self.full.cells(),
-                        &mut self.weights,
-                        &mut total,
-                    );
-                    *loss = total.iter().sum();
+                    *loss = self.judge.add_regrets(lesson, &mut self.weights);
                 }
             });
             self.reduce();
-            self.apply_rule::<true>(None, upcoming);
+            self.derive_weights(true, None, &[]);
         }
-        self.expand_and_smooth();
         (self.started, self.stale) = (true, false);
     }
 
@@ -172,8 +182,19 @@ impl<'a, V: Vector> Learner<'a, V> {
         let (isa, count) = (self.isa, self.full.experts);
         scratch.resize(self.full.vectors(), V::splat(isa, 0.0));
         vectorized!(isa, {
+            if let Some(chain) = self.unswept.take() {
+                for row in (0..self.full.rows).rev() {
+                    chain::backward_row(
+                        isa,
+                        chain,
+                        &mut self.weights,
+                        self.full.row_vectors(),
+                        row,
+                    );
+                }
+            }
             let (zero, tiny) = (V::splat(isa, 0.0), V::splat(isa, V::GUARDS.tiny));
-            let member = &self.priors.of_run(0).member[..count];
+            let member = &self.priors.of_band(0).member[..count];
             for (weights, shares) in
                 self.weights.chunks_exact(count).zip(scratch.chunks_exact_mut(count))
             {
@@ -198,8 +219,7 @@ impl<'a, V: Vector> Learner<'a, V> {
         let zero = V::splat(self.isa, 0.0);
         if self.started {
             self.weights.resize(self.reduced.vectors(), zero);
-            self.apply_rule::<false>(None, &[]);
-            self.expand_and_smooth();
+            self.derive_weights(false, None, &[]);
         } else {
             let prior = among_members(self.prior, &self.members);
             self.weights =
@@ -227,50 +247,67 @@ impl<'a, V: Vector> Learner<'a, V> {
         }
     }
 
-    /// Steps 4 and 5. Given a lesson it does step 2 on the way, and returns the total loss.
-    fn apply_rule<const LEARN: bool>(&mut self, lesson: Option<&Lesson<V>>, upcoming: &[V]) -> f64 {
-        let (isa, experts) = (self.isa, self.full.experts);
-        let length = run_length(experts);
-        let cells_per_run = length / experts;
-        vectorized!(isa, {
-            let mut total = LossTotal::default();
-            if let Some(lesson) = lesson {
-                self.judge.hear(lesson);
+    /// Steps 4 to 6, a band of rows at a time. Given a lesson it does step 2 on the way, and
+    /// returns the total loss.
+    fn derive_weights(&mut self, learn: bool, lesson: Option<&Lesson<V>>, upcoming: &[V]) -> f64 {
+        let (isa, experts, candidate) = (self.isa, self.full.experts, self.candidate);
+        let (rows, columns) = self.full.orient(&candidate.marginals, &candidate.levels);
+        let by_band = !candidate.has_basis();
+        let across = columns.smoother.as_deref().filter(|_| by_band);
+        self.unswept =
+            rows.smoother.as_deref().and_then(|down| down.as_chain()).filter(|_| by_band);
+        let (width, mut total) = (self.reduced.row_vectors(), LossTotal::default());
+        if let Some(lesson) = lesson {
+            vectorized!(isa, self.judge.hear(lesson));
+        }
+        for first_row in (0..self.reduced.rows).step_by(self.band_rows) {
+            let end_row = self.reduced.rows.min(first_row + self.band_rows);
+            let band = first_row * width..end_row * width;
+            let regrets = match lesson {
+                Some(lesson) => Regrets::Of(Hearing {
+                    judge: &self.judge,
+                    lesson,
+                    first_row,
+                    experts: &lesson.experts[band.clone()],
+                    upcoming: upcoming.get(band.clone()).unwrap_or(&lesson.experts[band.clone()]),
+                    total: &mut total,
+                }),
+                None if learn => Regrets::Stored,
+                None => Regrets::None,
+            };
+            let mut cells = Cells {
+                isa,
+                experts,
+                priors: self.priors.of_band(band.start),
+                memory: &mut self.memory[band.clone()],
+                work: &mut self.weights[band.clone()],
+                scales: &mut self.scales,
+            };
+            candidate.tuning.coefficients(&mut cells, regrets);
+            if let Some(smoother) = across {
+                self.sweeper.smooth_across(smoother, &mut self.weights[band], experts);
             }
-            let runs = self.memory.chunks_mut(length).zip(self.weights.chunks_mut(length));
-            for (index, (memory, work)) in runs.enumerate() {
-                let first = index * cells_per_run;
-                if let Some(lesson) = lesson {
-                    self.judge.regrets::<false>(
-                        lesson,
-                        first..first + cells_per_run,
-                        work,
-                        &mut total,
-                    );
-                }
-                self.candidate.tuning.coefficients::<V, LEARN>(&mut Cells {
+            if let Some(chain) = self.unswept {
+                let weights = &mut self.weights[..];
+                vectorized!(
                     isa,
-                    experts,
-                    priors: self.priors.of_run(index * length),
-                    memory,
-                    work,
-                    rates: &mut self.rates,
-                    upcoming: upcoming.get(index * length..).unwrap_or_default(),
-                });
+                    for row in first_row..end_row {
+                        chain::forward_row(isa, chain, weights, width, row);
+                    }
+                );
             }
-            total.iter().sum()
-        })
-    }
-
-    /// Step 6. The axes commute, so the lanes go first, while there are fewer rows.
-    fn expand_and_smooth(&mut self) {
-        let (rows, columns) = self.full.orient(&self.candidate.marginals, &self.candidate.levels);
-        let experts = self.full.experts;
-        for operator in columns.expansion() {
-            self.sweeper.across(operator, &mut self.weights, self.reduced.rows, experts);
         }
-        for operator in rows.expansion() {
-            self.sweeper.down(operator, &mut self.weights, self.full.blocks * experts);
+        if !by_band {
+            // The axes commute, so the lanes go first, while there are fewer rows.
+            for operator in columns.expansion() {
+                self.sweeper.across(operator, &mut self.weights, self.reduced.rows, experts);
+            }
         }
+        if self.unswept.is_none() {
+            for operator in rows.expansion() {
+                self.sweeper.down(operator, &mut self.weights, self.full.row_vectors());
+            }
+        }
+        total.iter().sum()
     }
 }

@@ -1,7 +1,5 @@
 //! Losses, and the regret they give each expert (step 2 of the method).
 
-use std::ops::Range;
-
 use serde::Deserialize;
 
 use crate::layout::Layout;
@@ -59,7 +57,7 @@ pub struct Judge<V: Vector> {
     isa: V::Isa,
     layout: Layout,
     loss: Loss,
-    gradient: bool,
+    pub gradient: bool,
     levels: Vec<V>,
     /// 1 in the lanes of each block that are in use.
     counted: Vec<V>,
@@ -98,7 +96,7 @@ impl<V: Vector> Judge<V> {
         }
     }
 
-    /// Takes up a lesson's outcomes, for the calls to [`Self::regrets`] that follow.
+    /// Takes up a lesson's outcomes, for the calls to [`Self::verdict`] that follow.
     #[inline(always)]
     pub fn hear(&mut self, lesson: &Lesson<V>) {
         self.plain_outcomes.fill(f64::NAN);
@@ -108,51 +106,101 @@ impl<V: Vector> Judge<V> {
         spread(self.isa, &self.plain_outcomes, !self.layout.levels_in_lanes, &mut self.outcomes);
     }
 
-    /// Writes the regrets of `cells` to `regrets`, or with `ADD` adds them to it. A missing expert
-    /// or outcome gives exactly zero.
+    /// The place of a row's first cell.
     #[inline(always)]
-    pub fn regrets<const ADD: bool>(
+    pub fn start_of(&self, row: usize) -> Place {
+        Place { row, block: 0, cell: row * self.layout.blocks }
+    }
+
+    /// Judges the forecast at `place`, adds its loss to `total`, and moves `place` on.
+    #[inline(always)]
+    pub fn verdict(
         &self,
         lesson: &Lesson<V>,
-        cells: Range<usize>,
-        regrets: &mut [V],
+        place: &mut Place,
         total: &mut LossTotal,
-    ) {
-        let Layout { experts: count, blocks, .. } = self.layout;
-        let isa = self.isa;
-        let (zero, trace) = (V::splat(isa, 0.0), V::splat(isa, V::GUARDS.trace));
-        let (missing, importance) = (V::splat(isa, f64::NAN), V::splat(isa, lesson.importance));
-        let (mut row, mut block) = (cells.start / blocks, cells.start % blocks);
+    ) -> Verdict<V> {
+        let (isa, Place { row, block, cell }) = (self.isa, *place);
+        *place = match block + 1 {
+            block if block < self.layout.blocks => Place { row, block, cell: cell + 1 },
+            _ => Place { row: row + 1, block: 0, cell: cell + 1 },
+        };
+        let (marginal, level) = self.layout.orient(row, block);
+        let (outcome, level) = (self.outcomes[marginal], self.levels[level]);
+        let forecast = lesson.forecast[cell].when(outcome.known(), V::splat(isa, f64::NAN));
+        let rounding = forecast.abs() * V::splat(isa, V::GUARDS.rounding);
+        let (loss, slope) = self.loss.with_slope(isa, forecast - outcome, level, rounding);
+        let counted = (loss * self.counted[block]).when(forecast.known(), V::splat(isa, 0.0));
+        for lane in 0..V::LANES {
+            total[lane] += counted.lane(lane);
+        }
+        let slope = slope * V::splat(isa, lesson.importance);
+        Verdict { isa, forecast, outcome, level, rounding, loss, slope }
+    }
 
-        for (cell, regrets) in cells.zip(regrets.chunks_exact_mut(count)) {
-            let (marginal, level) = self.layout.orient(row, block);
-            let (outcome, level, counted) =
-                (self.outcomes[marginal], self.levels[level], self.counted[block]);
-            (row, block) = if block + 1 == blocks { (row + 1, 0) } else { (row, block + 1) };
-            if ADD && !V::any(isa, outcome.known()) {
+    /// Adds all of a lesson's regrets to `regrets`, and returns its total loss.
+    #[inline(always)]
+    pub fn add_regrets(&mut self, lesson: &Lesson<V>, regrets: &mut [V]) -> f64 {
+        self.hear(lesson);
+        let (isa, count) = (self.isa, self.layout.experts);
+        let (zero, importance) = (V::splat(isa, 0.0), V::splat(isa, lesson.importance));
+        let (mut place, mut total) = (self.start_of(0), LossTotal::default());
+        for (regrets, experts) in
+            regrets.chunks_exact_mut(count).zip(lesson.experts.chunks_exact(count))
+        {
+            let verdict = self.verdict(lesson, &mut place, &mut total);
+            if !V::any(isa, verdict.outcome.known()) {
                 continue;
             }
-            let forecast = lesson.forecast[cell].when(outcome.known(), missing);
-            let rounding = forecast.abs() * V::splat(isa, V::GUARDS.rounding);
-            let (loss, slope) = self.loss.with_slope(isa, forecast - outcome, level, rounding);
-            let counted_loss = (loss * counted).when(forecast.known(), zero);
-            for lane in 0..V::LANES {
-                total[lane] += counted_loss.lane(lane);
-            }
-
-            let slope = slope * importance;
-            for (regret, &expert) in regrets.iter_mut().zip(&lesson.experts[cell * count..]) {
-                let gap = forecast - expert;
-                let disagrees = rounding.below(gap.abs());
+            for (regret, &expert) in regrets.iter_mut().zip(experts) {
                 let found = if self.gradient {
-                    slope.mul_add(gap.when(disagrees, zero), trace)
+                    verdict.regret(expert)
                 } else {
-                    let own = self.loss.with_slope(isa, expert - outcome, level, zero).0;
-                    importance.mul_add((loss - own).when(disagrees, zero), trace)
+                    let miss = expert - verdict.outcome;
+                    let own = self.loss.with_slope(isa, miss, verdict.level, zero).0;
+                    verdict.product(expert, importance, verdict.loss - own)
                 };
-                let found = found.when(gap.known(), zero);
-                *regret = if ADD { *regret + found } else { found };
+                *regret = *regret + found;
             }
         }
+        total.iter().sum()
+    }
+}
+
+/// A cell of the packed arrays.
+#[derive(Clone, Copy)]
+pub struct Place {
+    row: usize,
+    block: usize,
+    cell: usize,
+}
+
+/// How one cell's forecast fared.
+pub struct Verdict<V: Vector> {
+    isa: V::Isa,
+    /// NaN where the outcome is not known.
+    forecast: V,
+    outcome: V,
+    level: V,
+    rounding: V,
+    loss: V,
+    /// g, times the lesson's importance.
+    slope: V,
+}
+
+impl<V: Vector> Verdict<V> {
+    /// r = g·(f − x).
+    #[inline(always)]
+    pub fn regret(&self, expert: V) -> V {
+        self.product(expert, self.slope, self.forecast - expert)
+    }
+
+    /// `a * b` where the expert disagrees with the forecast, and a mere trace where it agrees.
+    /// A missing expert or outcome gives exactly zero.
+    #[inline(always)]
+    fn product(&self, expert: V, a: V, b: V) -> V {
+        let gap = self.forecast - expert;
+        let trace = V::splat(self.isa, V::GUARDS.trace).when(gap.known(), V::splat(self.isa, 0.0));
+        a.mul_add(b, trace).when(self.rounding.below(gap.abs()), trace)
     }
 }

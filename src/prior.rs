@@ -4,7 +4,6 @@ use faer::Mat;
 
 use crate::layout::Layout;
 use crate::plan::Candidate;
-use crate::rule::run_length;
 use crate::simd::Vector;
 
 /// What a rule needs to know of each expert in each cell, packed like the weights.
@@ -15,14 +14,14 @@ pub struct Priors<V> {
     weight: Vec<V>,
     /// 1 / (−4 ln β0), which turns the variance into a bound on the learning rate.
     caution: Vec<V>,
-    /// Whether all cells are alike, so that the two above hold just one run of cells.
+    /// Whether all cells are alike, so that the two above hold just one band of cells.
     shared: bool,
     fixed_share: Vec<V>,
     member: Vec<V>,
 }
 
-/// The priors of a run of cells.
-pub struct RunPriors<'a, V> {
+/// The priors of a band of cells.
+pub struct BandPriors<'a, V> {
     pub members: usize,
     pub weight: &'a [V],
     pub caution: &'a [V],
@@ -69,7 +68,9 @@ impl<V: Vector> Priors<V> {
         let caution: Vec<f64> = beta.iter().map(|beta| 0.25 / (-beta.ln()).max(1e-6)).collect();
         let splat = |value: f64| V::splat(isa, value);
         let pack = |values: &[f64]| match shared {
-            true => values.iter().copied().map(splat).cycle().take(run_length(experts)).collect(),
+            true => {
+                values.iter().copied().map(splat).cycle().take(reduced.band_vectors()).collect()
+            }
             false => reduced.packed::<V>(isa, values),
         };
         let share = candidate.tuning.fixed_share / count as f64;
@@ -86,11 +87,11 @@ impl<V: Vector> Priors<V> {
         }
     }
 
-    /// For the run that starts at vector `start`.
+    /// For the band that starts at vector `start`.
     #[inline(always)]
-    pub fn of_run(&self, start: usize) -> RunPriors<'_, V> {
+    pub fn of_band(&self, start: usize) -> BandPriors<'_, V> {
         let start = if self.shared { 0 } else { start };
-        RunPriors {
+        BandPriors {
             members: self.members,
             weight: &self.weight[start..],
             caution: &self.caution[start..],

@@ -5,7 +5,7 @@ use crate::simd::Vector;
 
 /// Writes a multiple of max(R, tiny)/V, and returns the least variance.
 #[inline(always)]
-pub fn scores<V: Vector, const LEARN: bool>(tuning: &Tuning, cells: &mut Cells<V>) -> V {
+pub fn scores<V: Vector>(tuning: &Tuning, cells: &mut Cells<V>, learn: bool) -> V {
     let (isa, experts) = (cells.isa, cells.experts);
     let keep = V::splat(isa, 1.0 - tuning.forget);
     let (one, floor) = (V::splat(isa, 1.0), V::splat(isa, V::GUARDS.floor));
@@ -18,7 +18,7 @@ pub fn scores<V: Vector, const LEARN: bool>(tuning: &Tuning, cells: &mut Cells<V
     for (memory, work) in memories.zip(cells.work.chunks_exact_mut(experts)) {
         let mut most_regret = positive;
         for (memory, &regret) in memory.iter_mut().zip(&*work) {
-            if LEARN {
+            if learn {
                 accumulate(isa, memory, keep, regret);
             }
             most_regret = most_regret.max(memory.regret);

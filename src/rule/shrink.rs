@@ -18,7 +18,7 @@ pub fn normalise_and_shrink<V: Vector>(tuning: &Tuning, cells: &mut Cells<V>) {
 
     // The divisions get a loop of their own, so that nothing waits for them.
     let runs = cells.work.chunks_exact(experts).zip(cells.priors.weight.chunks_exact(experts));
-    for ((work, priors), scale) in runs.zip(cells.rates.iter_mut()) {
+    for ((work, priors), scale) in runs.zip(cells.scales.iter_mut()) {
         let mut total = zero;
         for k in 0..experts {
             total = if convex { work[k].mul_add(priors[k], total) } else { total + work[k] };
@@ -26,7 +26,7 @@ pub fn normalise_and_shrink<V: Vector>(tuning: &Tuning, cells: &mut Cells<V>) {
         *scale = target / total;
     }
     let runs = cells.work.chunks_exact_mut(experts).zip(cells.priors.weight.chunks_exact(experts));
-    for ((work, priors), &scale) in runs.zip(&*cells.rates) {
+    for ((work, priors), &scale) in runs.zip(&*cells.scales) {
         if thresholded {
             for k in 0..experts {
                 work[k] = work[k] * priors[k] * scale;

@@ -9,13 +9,49 @@ pub trait Isa: pulp::Simd {
     type Alignment: Copy + Send + Sync + 'static;
 
     #[inline(always)]
-    fn inverse_sqrt_f64s(self, x: Self::f64s) -> Self::f64s {
-        self.div_f64s(self.splat_f64s(1.0), self.sqrt_f64s(x))
+    fn widest_f64s(self, size: Self::f64s, x: Self::f64s) -> Self::f64s {
+        self.max_f64s(size, self.abs_f64s(x))
     }
 
     #[inline(always)]
-    fn inverse_sqrt_f32s(self, x: Self::f32s) -> Self::f32s {
-        self.div_f32s(self.splat_f32s(1.0), self.sqrt_f32s(x))
+    fn widest_f32s(self, size: Self::f32s, x: Self::f32s) -> Self::f32s {
+        self.max_f32s(size, self.abs_f32s(x))
+    }
+
+    #[inline(always)]
+    fn over_root_f64s(self, x: Self::f64s, numerator: f64) -> Self::f64s {
+        self.div_f64s(self.splat_f64s(numerator), self.sqrt_f64s(x))
+    }
+
+    #[inline(always)]
+    fn over_root_f32s(self, x: Self::f32s, numerator: f32) -> Self::f32s {
+        self.div_f32s(self.splat_f32s(numerator), self.sqrt_f32s(x))
+    }
+
+    #[inline(always)]
+    fn split_exponent_f64s(self, x: Self::f64s) -> (Self::f64s, Self::f64s) {
+        // Adding this rounds to a whole number, and leaves it biased in the low bits.
+        let shift = self.splat_f64s((3u64 << 51) as f64 + 1023.0);
+        let shifted = self.add_f64s(x, shift);
+        (self.bits_to_exponent_f64s(shifted), self.sub_f64s(x, self.sub_f64s(shifted, shift)))
+    }
+
+    #[inline(always)]
+    fn split_exponent_f32s(self, x: Self::f32s) -> (Self::f32s, Self::f32s) {
+        let shift = self.splat_f32s((3u32 << 22) as f32 + 127.0);
+        let shifted = self.add_f32s(x, shift);
+        let whole = self.wrapping_dyn_shl_u32s(bytemuck::cast(shifted), self.splat_u32s(23));
+        (bytemuck::cast(whole), self.sub_f32s(x, self.sub_f32s(shifted, shift)))
+    }
+
+    #[inline(always)]
+    fn times_power_f64s(self, x: Self::f64s, whole: Self::f64s) -> Self::f64s {
+        self.mul_f64s(x, whole)
+    }
+
+    #[inline(always)]
+    fn times_power_f32s(self, x: Self::f32s, whole: Self::f32s) -> Self::f32s {
+        self.mul_f32s(x, whole)
     }
 
     /// Moves each lane's low bits into its exponent field.
@@ -25,11 +61,6 @@ pub trait Isa: pulp::Simd {
             *bits <<= 52;
         }
         x
-    }
-
-    #[inline(always)]
-    fn bits_to_exponent_f32s(self, x: Self::f32s) -> Self::f32s {
-        bytemuck::cast(self.wrapping_dyn_shl_u32s(bytemuck::cast(x), self.splat_u32s(23)))
     }
 
     #[inline(always)]
@@ -81,35 +112,65 @@ mod x86 {
 
     use super::Isa;
 
+    /// For `range`: the larger absolute value, without its sign.
+    const LARGER_SIZE: i32 = 0b1011;
+    /// For `reduce`: the distance from the nearest whole number.
+    const FROM_NEAREST: i32 = 0b1000;
+
     impl Isa for V4 {
         type Alignment = __m512i;
+
+        #[inline(always)]
+        fn widest_f64s(self, size: Self::f64s, x: Self::f64s) -> Self::f64s {
+            cast(self.avx512dq._mm512_range_pd::<LARGER_SIZE>(cast(size), cast(x)))
+        }
+
+        #[inline(always)]
+        fn widest_f32s(self, size: Self::f32s, x: Self::f32s) -> Self::f32s {
+            cast(self.avx512dq._mm512_range_ps::<LARGER_SIZE>(cast(size), cast(x)))
+        }
 
         /// A 14-bit estimate, corrected by a series in its error: several times faster than the
         /// square root and division.
         #[inline(always)]
-        fn inverse_sqrt_f64s(self, x: Self::f64s) -> Self::f64s {
+        fn over_root_f64s(self, x: Self::f64s, numerator: f64) -> Self::f64s {
             let y = cast(self.avx512f._mm512_rsqrt14_pd(cast(x)));
             let error = self.negate_mul_add_f64s(self.mul_f64s(x, y), y, self.splat_f64s(1.0));
-            let series = self.mul_add_f64s(error, self.splat_f64s(0.3125), self.splat_f64s(0.375));
-            let series = self.mul_add_f64s(error, series, self.splat_f64s(0.5));
-            self.mul_add_f64s(self.mul_f64s(y, error), series, y)
+            let mut series = self.splat_f64s(0.3125 * numerator);
+            for term in [0.375, 0.5, 1.0] {
+                series = self.mul_add_f64s(series, error, self.splat_f64s(term * numerator));
+            }
+            self.mul_f64s(y, series)
         }
 
         #[inline(always)]
-        fn inverse_sqrt_f32s(self, x: Self::f32s) -> Self::f32s {
+        fn over_root_f32s(self, x: Self::f32s, numerator: f32) -> Self::f32s {
             let y = cast(self.avx512f._mm512_rsqrt14_ps(cast(x)));
             let error = self.negate_mul_add_f32s(self.mul_f32s(x, y), y, self.splat_f32s(1.0));
-            self.mul_add_f32s(self.mul_f32s(y, self.splat_f32s(0.5)), error, y)
+            let (half, whole) = (self.splat_f32s(0.5 * numerator), self.splat_f32s(numerator));
+            self.mul_f32s(y, self.mul_add_f32s(half, error, whole))
         }
 
         #[inline(always)]
-        fn bits_to_exponent_f64s(self, x: Self::f64s) -> Self::f64s {
-            cast(self.avx512f._mm512_slli_epi64::<52>(cast(x)))
+        fn split_exponent_f64s(self, x: Self::f64s) -> (Self::f64s, Self::f64s) {
+            let fraction = cast(self.avx512dq._mm512_reduce_pd::<FROM_NEAREST>(cast(x)));
+            (self.sub_f64s(x, fraction), fraction)
         }
 
         #[inline(always)]
-        fn bits_to_exponent_f32s(self, x: Self::f32s) -> Self::f32s {
-            cast(self.avx512f._mm512_slli_epi32::<23>(cast(x)))
+        fn split_exponent_f32s(self, x: Self::f32s) -> (Self::f32s, Self::f32s) {
+            let fraction = cast(self.avx512dq._mm512_reduce_ps::<FROM_NEAREST>(cast(x)));
+            (self.sub_f32s(x, fraction), fraction)
+        }
+
+        #[inline(always)]
+        fn times_power_f64s(self, x: Self::f64s, whole: Self::f64s) -> Self::f64s {
+            cast(self.avx512f._mm512_scalef_pd(cast(x), cast(whole)))
+        }
+
+        #[inline(always)]
+        fn times_power_f32s(self, x: Self::f32s, whole: Self::f32s) -> Self::f32s {
+            cast(self.avx512f._mm512_scalef_ps(cast(x), cast(whole)))
         }
 
         #[inline(always)]

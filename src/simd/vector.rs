@@ -56,6 +56,8 @@ pub trait Vector:
     type Mask: Copy;
     const LANES: usize;
     const GUARDS: Guards;
+    /// A polynomial for 2^x on [-1/2, 1/2], highest power first.
+    const EXP2_TERMS: &'static [f64];
 
     fn splat(isa: Self::Isa, value: f64) -> Self;
     fn coefficient(isa: Self::Isa, value: Coefficient) -> Self;
@@ -68,12 +70,19 @@ pub trait Vector:
 
     /// `self * factor + addend`.
     fn mul_add(self, factor: Self, addend: Self) -> Self;
+    /// `addend - self * factor`.
+    fn negated_mul_add(self, factor: Self, addend: Self) -> Self;
     fn abs(self) -> Self;
     fn min(self, other: Self) -> Self;
     fn max(self, other: Self) -> Self;
-    fn inverse_sqrt(self) -> Self;
-    /// Two to the power of each, which must lie where the result is a normal number.
-    fn exp2<const N: usize>(exponents: [Self; N]) -> [Self; N];
+    /// The larger of `self`, which must not be negative, and the absolute value of `other`.
+    fn widest(self, other: Self) -> Self;
+    /// `numerator / √self`.
+    fn over_root(self, numerator: f64) -> Self;
+    /// The nearest whole number, in a form that only `times_power` reads, and what is left.
+    fn split_exponent(self) -> (Self, Self);
+    /// `self` times two to the power of `whole`.
+    fn times_power(self, whole: Self) -> Self;
 
     fn below(self, other: Self) -> Self::Mask;
     fn at_most(self, other: Self) -> Self::Mask;
@@ -87,7 +96,7 @@ pub trait Vector:
     fn transpose(block: &mut [Self; MAX_LANES]);
 }
 
-/// Polynomials for 2^x on [-1/2, 1/2], highest power first, from Chebyshev interpolation.
+// From Chebyshev interpolation.
 #[allow(clippy::approx_constant)]
 const EXP2_DOUBLE: [f64; 11] = [
     7.070977866508139e-09,
@@ -102,13 +111,13 @@ const EXP2_DOUBLE: [f64; 11] = [
     0.6931471805599462,
     1.0,
 ];
-const EXP2_SINGLE: [f64; 7] = [
-    0.0001545316294512069,
-    0.0013390863364671234,
-    0.009618082557277852,
-    0.05550357114219078,
-    0.24022650760568126,
-    0.6931471880262288,
+#[allow(clippy::approx_constant)]
+const EXP2_SINGLE: [f64; 6] = [
+    0.0013381302536962971,
+    0.009666368515384414,
+    0.05550381013797239,
+    0.24022349038020377,
+    0.6931471805599451,
     1.0,
 ];
 
@@ -127,7 +136,8 @@ macro_rules! vector {
         $polynomial:ident, $guards:expr,
         [$splat:ident, $add:ident, $sub:ident, $mul:ident, $div:ident, $mul_add:ident, $abs:ident,
          $min:ident, $max:ident, $below:ident, $at_most:ident, $equal:ident, $select:ident,
-         $any:ident, $inverse_sqrt:ident, $to_exponent:ident]
+         $any:ident, $negated_mul_add:ident, $widest:ident, $over_root:ident, $split:ident,
+         $times_power:ident]
     ) => {
         #[derive(Clone, Copy)]
         pub struct $name<S: Isa> {
@@ -154,8 +164,9 @@ macro_rules! vector {
             type Mask = S::$mask;
             const LANES: usize = S::$count;
             const GUARDS: Guards = $guards;
+            const EXP2_TERMS: &'static [f64] = &$polynomial;
 
-            binary!(min => $min, max => $max);
+            binary!(min => $min, max => $max, widest => $widest, times_power => $times_power);
 
             #[inline(always)]
             fn splat(isa: S, value: f64) -> Self {
@@ -217,32 +228,20 @@ macro_rules! vector {
             }
 
             #[inline(always)]
-            fn inverse_sqrt(self) -> Self {
-                Self::new(self.isa, self.isa.$inverse_sqrt(self.lanes))
+            fn negated_mul_add(self, factor: Self, addend: Self) -> Self {
+                let lanes = self.isa.$negated_mul_add(self.lanes, factor.lanes, addend.lanes);
+                Self::new(self.isa, lanes)
             }
 
             #[inline(always)]
-            fn exp2<const N: usize>(exponents: [Self; N]) -> [Self; N] {
-                // Adding this rounds to a whole number, and leaves it biased in the low bits.
-                const SHIFT: f64 =
-                    (3u64 << ($real::MANTISSA_DIGITS - 2)) as f64 + ($real::MAX_EXP - 1) as f64;
-                let isa = exponents[0].isa;
-                let (mut fractions, mut wholes) = (exponents, exponents);
-                for i in 0..N {
-                    let shifted = exponents[i] + Self::splat(isa, SHIFT);
-                    fractions[i] = exponents[i] - (shifted - Self::splat(isa, SHIFT));
-                    wholes[i] = Self::new(isa, isa.$to_exponent(shifted.lanes));
-                }
-                let mut powers = [Self::splat(isa, $polynomial[0]); N];
-                for &term in &$polynomial[1..] {
-                    for i in 0..N {
-                        powers[i] = powers[i].mul_add(fractions[i], Self::splat(isa, term));
-                    }
-                }
-                for i in 0..N {
-                    powers[i] = powers[i] * wholes[i];
-                }
-                powers
+            fn over_root(self, numerator: f64) -> Self {
+                Self::new(self.isa, self.isa.$over_root(self.lanes, numerator as $real))
+            }
+
+            #[inline(always)]
+            fn split_exponent(self) -> (Self, Self) {
+                let (whole, fraction) = self.isa.$split(self.lanes);
+                (Self::new(self.isa, whole), Self::new(self.isa, fraction))
             }
 
             #[inline(always)]
@@ -325,8 +324,11 @@ vector!(
         equal_f64s,
         select_f64s,
         any_m64s,
-        inverse_sqrt_f64s,
-        bits_to_exponent_f64s
+        negate_mul_add_e_f64s,
+        widest_f64s,
+        over_root_f64s,
+        split_exponent_f64s,
+        times_power_f64s
     ]
 );
 
@@ -360,7 +362,10 @@ vector!(
         equal_f32s,
         select_f32s,
         any_m32s,
-        inverse_sqrt_f32s,
-        bits_to_exponent_f32s
+        negate_mul_add_e_f32s,
+        widest_f32s,
+        over_root_f32s,
+        split_exponent_f32s,
+        times_power_f32s
     ]
 );

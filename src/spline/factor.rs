@@ -6,7 +6,7 @@
 
 use super::sparse::{Row, Sparse, combine, transposed};
 use crate::error::{Error, Result};
-use crate::simd::Coefficient;
+use crate::simd::{Coefficient, MAX_LANES};
 
 /// A′A = L·diag(pivots)·L′ for a unit lower triangular L, held as what a solve adds and multiplies.
 #[derive(Debug, Clone)]
@@ -16,8 +16,43 @@ pub struct Factor {
     /// −L′ above the diagonal.
     pub upper: Sparse,
     pub inverse_pivots: Vec<Coefficient>,
-    /// For a tridiagonal system: the one entry of each row of `upper`, and 0 for the last.
-    pub links: Option<Vec<Coefficient>>,
+    /// The same again, if the system is tridiagonal.
+    pub chain: Option<Chain>,
+}
+
+/// A tridiagonal factor.
+#[derive(Debug, Clone)]
+pub struct Chain {
+    pub points: usize,
+    /// One for each point, and then enough to fill any vector. Those tie no points together.
+    pub links: Vec<Link>,
+}
+
+/// A point's entries in `lower`, `inverse_pivots` and `upper`.
+#[derive(Debug, Clone, Copy)]
+pub struct Link {
+    pub previous: Coefficient,
+    pub inverse_pivot: Coefficient,
+    pub next: Coefficient,
+}
+
+impl Chain {
+    fn new(upper: &[Row], inverse_pivots: &[Coefficient]) -> Option<Self> {
+        let none = Coefficient::from(0.0);
+        let (points, mut links, mut previous) = (upper.len(), Vec::new(), none);
+        for (point, (row, &inverse_pivot)) in upper.iter().zip(inverse_pivots).enumerate() {
+            let next = match row[..] {
+                [] => none,
+                [(column, value)] if column == point + 1 => Coefficient::from(value),
+                _ => return None,
+            };
+            links.push(Link { previous, inverse_pivot, next });
+            previous = next;
+        }
+        let spare = Link { previous: none, ..*links.last()? };
+        links.resize(points.next_multiple_of(MAX_LANES), spare);
+        Some(Self { points, links })
+    }
 }
 
 impl Factor {
@@ -46,16 +81,11 @@ impl Factor {
             upper.push(combine(-1.0 / pivot, rest, 0.0, &[]));
             inverse_pivots.push(Coefficient::from(1.0 / (pivot * pivot)));
         }
-        let link = |(i, row): (usize, &Row)| match row[..] {
-            [] => Some(Coefficient::from(0.0)),
-            [(j, value)] if j == i + 1 => Some(Coefficient::from(value)),
-            _ => None,
-        };
         Ok(Self {
             lower: Sparse::new(&transposed(&upper, size), size, 1.0),
             upper: Sparse::new(&upper, size, 1.0),
+            chain: Chain::new(&upper, &inverse_pivots),
             inverse_pivots,
-            links: upper.iter().enumerate().map(link).collect(),
         })
     }
 

@@ -8,7 +8,7 @@ mod smoother;
 mod sparse;
 
 pub use basis::{Basis, Reduction};
-pub use factor::Factor;
+pub use factor::{Chain, Factor};
 pub use knots::Knots;
 pub use smoother::Smooth;
 pub use sparse::{Row, Sparse};
@@ -34,6 +34,15 @@ impl Operator {
             inputs: matrix.columns(),
             outputs: matrix.rows(),
             stages: vec![Stage::Multiply(matrix)],
+        }
+    }
+
+    /// The operator as a single tridiagonal solve, if it is one.
+    #[inline(always)]
+    pub fn as_chain(&self) -> Option<&Chain> {
+        match &self.stages[..] {
+            [Stage::Solve(factor)] => factor.chain.as_ref(),
+            _ => None,
         }
     }
 
