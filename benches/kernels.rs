@@ -11,7 +11,7 @@ use crpslearn::learner::{Learner, Options};
 use crpslearn::loss::{Lesson, Loss};
 use crpslearn::plan::{self, Params};
 use crpslearn::rule::Tuning;
-use crpslearn::simd::{InstructionSet, Kernel, Power, Precision, Vector};
+use crpslearn::simd::{InstructionSet, Kernel, Power, Precision, Root, Vector};
 use crpslearn::spline::Smooth;
 use crpslearn::vectorized;
 
@@ -70,7 +70,7 @@ impl Kernel for Suite<'_> {
                         outcomes: &outcomes,
                         importance: 1.0,
                     };
-                    learner.learn(&[lesson], &mut [0.0], &steps[step % STEPS]);
+                    learner.learn(&[lesson], &mut [0.0], Some(&steps[step % STEPS]));
                 })
             });
         }
@@ -95,7 +95,9 @@ impl Kernel for Suite<'_> {
                     for index in 0..layout.vectors() / 4 {
                         let batch = &mut cached[index % 16];
                         for vector in &mut *batch {
-                            *vector = Power::begin(isa, vector.over_root(1.0)).finish();
+                            *vector = Power::begin(isa, Root::begin(*vector).divide(1.0))
+                                .proceed()
+                                .finish();
                         }
                         batch[0] = batch[0] / batch[1];
                     }

@@ -4,6 +4,8 @@
 //! A *cell* is one block of one row, and holds one vector per expert: `[row][block][expert]`.
 //! The axis that wastes fewer lanes gets them, so D = 1 and P = 1 both fill their vectors.
 
+use std::ops::Range;
+
 use crate::simd::{MAX_LANES, Vector};
 use crate::vectorized;
 
@@ -65,17 +67,13 @@ impl Layout {
     /// How many rows go through a step together: enough to keep its loops busy and to fill the
     /// squares that smoothing transposes, and no more, so that they stay in the nearest cache.
     pub fn band_rows(&self) -> usize {
-        const LEAST_VECTORS: usize = 96;
+        const LEAST_VECTORS: usize = 128;
         let suits = |&rows: &usize| {
             let lines = rows * self.experts;
             rows * self.row_vectors() >= LEAST_VECTORS
                 && lines.next_multiple_of(2 * self.lanes) - lines <= lines / 8
         };
         (1..self.rows).find(suits).unwrap_or(self.rows)
-    }
-
-    pub fn band_vectors(&self) -> usize {
-        self.band_rows() * self.row_vectors()
     }
 
     /// How many numbers the plain array holds.
@@ -136,8 +134,20 @@ impl Layout {
 
     /// The reverse of [`Self::pack`].
     pub fn unpack<V: Vector>(&self, isa: V::Isa, packed: &[V], plain: &mut [f64]) {
+        self.unpack_rows(isa, 0..self.rows, packed, plain);
+    }
+
+    /// Unpacks some rows, with which `packed` starts, to their places in `plain`.
+    pub fn unpack_rows<V: Vector>(
+        &self,
+        isa: V::Isa,
+        rows: Range<usize>,
+        packed: &[V],
+        plain: &mut [f64],
+    ) {
         vectorized!(isa, {
-            for (index, cell) in packed[..self.vectors()].chunks_exact(self.experts).enumerate() {
+            let cells = rows.start * self.blocks..rows.end * self.blocks;
+            for (index, cell) in cells.zip(packed.chunks_exact(self.experts)) {
                 let (start, stride, used) = self.locate(index / self.blocks, index % self.blocks);
                 if self.experts == 1 {
                     for lane in 0..used {

@@ -1,9 +1,12 @@
 //! Losses, and the regret they give each expert (step 2 of the method).
 
+use std::ops::Range;
+
 use serde::Deserialize;
 
 use crate::layout::Layout;
 use crate::simd::{MAX_LANES, Vector};
+use crate::vectorized;
 
 #[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -37,6 +40,22 @@ impl Loss {
             }
         }
     }
+
+    /// The verdict on a forecast, and its loss: NaN where it or the outcome is missing.
+    #[inline(always)]
+    fn verdict<V: Vector>(
+        self,
+        isa: V::Isa,
+        forecast: V,
+        outcome: V,
+        level: V,
+        importance: V,
+    ) -> (Verdict<V>, V) {
+        let rounding = forecast.abs() * V::splat(isa, V::GUARDS.rounding);
+        let (loss, slope) = self.with_slope(isa, forecast - outcome, level, rounding);
+        let forecast = forecast.when(outcome.known(), outcome);
+        (Verdict { forecast, slope: slope * importance, rounding }, loss)
+    }
 }
 
 /// A forecast as it was issued, now that some of its outcomes are known.
@@ -50,7 +69,7 @@ pub struct Lesson<'a, V> {
 }
 
 /// Losses, summed lane by lane in double precision whatever the vectors' own.
-pub type LossTotal = [f64; MAX_LANES];
+type LossTotal = [f64; MAX_LANES];
 
 /// Measures regrets against the outcomes of one lesson at a time.
 pub struct Judge<V: Vector> {
@@ -64,6 +83,8 @@ pub struct Judge<V: Vector> {
     plain_outcomes: Vec<f64>,
     /// One vector per row or block, whichever follows the marginals; NaN where not known.
     outcomes: Vec<V>,
+    total: LossTotal,
+    verdicts: Vec<Verdict<V>>,
 }
 
 /// Spreads one value per point of an axis over the lanes, or gives each a vector of its own.
@@ -93,114 +114,144 @@ impl<V: Vector> Judge<V> {
             counted: ones.chunks(V::LANES).map(|part| V::load(isa, part)).collect(),
             plain_outcomes: vec![f64::NAN; layout.marginals],
             outcomes: Vec::new(),
+            total: LossTotal::default(),
+            verdicts: Vec::new(),
         }
     }
 
-    /// Takes up a lesson's outcomes, for the calls to [`Self::verdict`] that follow.
-    #[inline(always)]
+    /// Takes up a lesson's outcomes, for the calls that follow.
     pub fn hear(&mut self, lesson: &Lesson<V>) {
+        self.total = LossTotal::default();
         self.plain_outcomes.fill(f64::NAN);
         for &(marginal, outcome) in lesson.outcomes {
             self.plain_outcomes[marginal] = outcome;
         }
-        spread(self.isa, &self.plain_outcomes, !self.layout.levels_in_lanes, &mut self.outcomes);
+        let (isa, in_lanes) = (self.isa, !self.layout.levels_in_lanes);
+        vectorized!(isa, spread(isa, &self.plain_outcomes, in_lanes, &mut self.outcomes));
     }
 
-    /// The place of a row's first cell.
-    #[inline(always)]
-    pub fn start_of(&self, row: usize) -> Place {
-        Place { row, block: 0, cell: row * self.layout.blocks }
+    /// The loss of all that was judged since [`Self::hear`].
+    pub fn total_loss(&self) -> f64 {
+        self.total[..V::LANES].iter().sum()
     }
 
-    /// Judges the forecast at `place`, adds its loss to `total`, and moves `place` on.
-    #[inline(always)]
-    pub fn verdict(
-        &self,
-        lesson: &Lesson<V>,
-        place: &mut Place,
-        total: &mut LossTotal,
-    ) -> Verdict<V> {
-        let (isa, Place { row, block, cell }) = (self.isa, *place);
-        *place = match block + 1 {
-            block if block < self.layout.blocks => Place { row, block, cell: cell + 1 },
-            _ => Place { row: row + 1, block: 0, cell: cell + 1 },
-        };
-        let (marginal, level) = self.layout.orient(row, block);
-        let (outcome, level) = (self.outcomes[marginal], self.levels[level]);
-        let forecast = lesson.forecast[cell].when(outcome.known(), V::splat(isa, f64::NAN));
-        let rounding = forecast.abs() * V::splat(isa, V::GUARDS.rounding);
-        let (loss, slope) = self.loss.with_slope(isa, forecast - outcome, level, rounding);
-        let counted = (loss * self.counted[block]).when(forecast.known(), V::splat(isa, 0.0));
-        for lane in 0..V::LANES {
-            total[lane] += counted.lane(lane);
+    /// Judges the forecasts of `rows`. `upcoming` are the next step's experts.
+    pub fn rows<'a>(
+        &'a mut self,
+        lesson: &Lesson<'a, V>,
+        upcoming: &'a [V],
+        rows: Range<usize>,
+    ) -> Hearing<'a, V> {
+        let (isa, loss, layout) = (self.isa, self.loss, self.layout);
+        let (blocks, zero) = (layout.blocks, V::splat(isa, 0.0));
+        let forecasts = &lesson.forecast[rows.start * blocks..rows.end * blocks];
+        if self.verdicts.len() < forecasts.len() {
+            self.verdicts
+                .resize(forecasts.len(), Verdict { forecast: zero, slope: zero, rounding: zero });
         }
-        let slope = slope * V::splat(isa, lesson.importance);
-        Verdict { isa, forecast, outcome, level, rounding, loss, slope }
+        let (by_row, by_block) = layout.orient(&self.outcomes, &self.levels);
+        let (by_row, by_block) = (&by_row[rows.clone()], &by_block[..blocks]);
+        let (counted, verdicts) = (&self.counted[..blocks], &mut self.verdicts[..forecasts.len()]);
+        vectorized!(isa, {
+            let (mut total, importance) = (self.total, V::splat(isa, lesson.importance));
+            let lines = forecasts.chunks_exact(blocks).zip(verdicts.chunks_exact_mut(blocks));
+            for ((forecasts, verdicts), &of_row) in lines.zip(by_row) {
+                for block in 0..blocks {
+                    let (outcome, level) = layout.orient(of_row, by_block[block]);
+                    let found = loss.verdict(isa, forecasts[block], outcome, level, importance);
+                    verdicts[block] = found.0;
+                    add_known(isa, &mut total, found.1 * counted[block]);
+                }
+            }
+            self.total = total;
+        });
+        let band = rows.start * layout.row_vectors()..rows.end * layout.row_vectors();
+        Hearing { verdicts, experts: &lesson.experts[band.clone()], upcoming: &upcoming[band] }
     }
 
-    /// Adds all of a lesson's regrets to `regrets`, and returns its total loss.
-    #[inline(always)]
-    pub fn add_regrets(&mut self, lesson: &Lesson<V>, regrets: &mut [V]) -> f64 {
-        self.hear(lesson);
-        let (isa, count) = (self.isa, self.layout.experts);
-        let (zero, importance) = (V::splat(isa, 0.0), V::splat(isa, lesson.importance));
-        let (mut place, mut total) = (self.start_of(0), LossTotal::default());
-        for (regrets, experts) in
-            regrets.chunks_exact_mut(count).zip(lesson.experts.chunks_exact(count))
-        {
-            let verdict = self.verdict(lesson, &mut place, &mut total);
-            if !V::any(isa, verdict.outcome.known()) {
-                continue;
+    /// Judges all forecasts, and adds the experts' regrets to `regrets`.
+    pub fn add_regrets(&mut self, lesson: &Lesson<V>, regrets: &mut [V]) {
+        let (isa, loss, layout) = (self.isa, self.loss, self.layout);
+        vectorized!(isa, {
+            let (zero, importance) = (V::splat(isa, 0.0), V::splat(isa, lesson.importance));
+            let mut total = self.total;
+            for row in 0..layout.rows {
+                for block in 0..layout.blocks {
+                    let (marginal, level) = layout.orient(row, block);
+                    let (outcome, level) = (self.outcomes[marginal], self.levels[level]);
+                    if !V::any(isa, outcome.known()) {
+                        continue;
+                    }
+                    let cell = row * layout.blocks + block;
+                    let (verdict, lost) =
+                        loss.verdict(isa, lesson.forecast[cell], outcome, level, importance);
+                    add_known(isa, &mut total, lost * self.counted[block]);
+                    let own = cell * layout.experts..(cell + 1) * layout.experts;
+                    for (regret, &expert) in
+                        regrets[own.clone()].iter_mut().zip(&lesson.experts[own])
+                    {
+                        let found = if self.gradient {
+                            verdict.regret(isa, expert)
+                        } else {
+                            let its_loss = loss.with_slope(isa, expert - outcome, level, zero).0;
+                            verdict.product(isa, expert, importance, lost - its_loss)
+                        };
+                        *regret = *regret + found;
+                    }
+                }
             }
-            for (regret, &expert) in regrets.iter_mut().zip(experts) {
-                let found = if self.gradient {
-                    verdict.regret(expert)
-                } else {
-                    let miss = expert - verdict.outcome;
-                    let own = self.loss.with_slope(isa, miss, verdict.level, zero).0;
-                    verdict.product(expert, importance, verdict.loss - own)
-                };
-                *regret = *regret + found;
-            }
-        }
-        total.iter().sum()
+            self.total = total;
+        })
     }
 }
 
-/// A cell of the packed arrays.
-#[derive(Clone, Copy)]
-pub struct Place {
-    row: usize,
-    block: usize,
-    cell: usize,
+#[inline(always)]
+fn add_known<V: Vector>(isa: V::Isa, total: &mut LossTotal, losses: V) {
+    let known = losses.when(losses.known(), V::splat(isa, 0.0));
+    for lane in 0..V::LANES {
+        total[lane] += known.lane(lane);
+    }
+}
+
+/// Some rows of a lesson, judged.
+pub struct Hearing<'a, V> {
+    pub verdicts: &'a [Verdict<V>],
+    pub experts: &'a [V],
+    /// The same experts in the next step, to fetch from memory behind the arithmetic.
+    pub upcoming: &'a [V],
 }
 
 /// How one cell's forecast fared.
-pub struct Verdict<V: Vector> {
-    isa: V::Isa,
+#[derive(Clone, Copy)]
+pub struct Verdict<V> {
     /// NaN where the outcome is not known.
     forecast: V,
-    outcome: V,
-    level: V,
-    rounding: V,
-    loss: V,
     /// g, times the lesson's importance.
     slope: V,
+    /// An expert this close to the forecast agrees with it.
+    rounding: V,
 }
 
 impl<V: Vector> Verdict<V> {
     /// r = g·(f − x).
     #[inline(always)]
-    pub fn regret(&self, expert: V) -> V {
-        self.product(expert, self.slope, self.forecast - expert)
+    pub fn regret(&self, isa: V::Isa, expert: V) -> V {
+        self.product(isa, expert, self.slope, self.forecast - expert)
+    }
+
+    /// The same for an expert with a history, which need leave no trace of being present.
+    #[inline(always)]
+    pub fn seasoned_regret(&self, isa: V::Isa, expert: V) -> V {
+        let gap = self.forecast - expert;
+        (self.slope * gap).when(self.rounding.below(gap.abs()), V::splat(isa, 0.0))
     }
 
     /// `a * b` where the expert disagrees with the forecast, and a mere trace where it agrees.
     /// A missing expert or outcome gives exactly zero.
     #[inline(always)]
-    fn product(&self, expert: V, a: V, b: V) -> V {
+    fn product(&self, isa: V::Isa, expert: V, a: V, b: V) -> V {
         let gap = self.forecast - expert;
-        let trace = V::splat(self.isa, V::GUARDS.trace).when(gap.known(), V::splat(self.isa, 0.0));
+        let trace = V::splat(isa, V::GUARDS.trace).when(gap.known(), V::splat(isa, 0.0));
         a.mul_add(b, trace).when(self.rounding.below(gap.abs()), trace)
     }
 }

@@ -10,25 +10,41 @@ use crate::simd::Vector;
 pub struct Priors<V> {
     /// How many experts have joined.
     members: usize,
+    /// Whether all experts have the same prior in all cells.
+    pub are_equal: bool,
     /// β0.
     weight: Vec<V>,
     /// 1 / (−4 ln β0), which turns the variance into a bound on the learning rate.
     caution: Vec<V>,
-    /// Whether all cells are alike, so that the two above hold just one band of cells.
-    shared: bool,
+    /// From one cell to the next in the two above. Zero where all cells are alike.
+    stride: usize,
     fixed_share: Vec<V>,
     member: Vec<V>,
 }
 
 /// The priors of a band of cells.
+#[derive(Clone, Copy)]
 pub struct BandPriors<'a, V> {
     pub members: usize,
-    pub weight: &'a [V],
-    pub caution: &'a [V],
+    weight: &'a [V],
+    caution: &'a [V],
+    stride: usize,
     /// By expert: φ/K, and never less than the least weight, so that smoothing meets no denormals.
     pub fixed_share: &'a [V],
     /// By expert: 1 once it has joined, and 0 before.
     pub member: &'a [V],
+}
+
+impl<'a, V> BandPriors<'a, V> {
+    #[inline(always)]
+    pub fn weight(&self, cell: usize, experts: usize) -> &'a [V] {
+        &self.weight[cell * self.stride..][..experts]
+    }
+
+    #[inline(always)]
+    pub fn caution(&self, cell: usize, experts: usize) -> &'a [V] {
+        &self.caution[cell * self.stride..][..experts]
+    }
 }
 
 /// `prior`, one per expert or one per cell and expert, as convex weights over the members.
@@ -68,18 +84,17 @@ impl<V: Vector> Priors<V> {
         let caution: Vec<f64> = beta.iter().map(|beta| 0.25 / (-beta.ln()).max(1e-6)).collect();
         let splat = |value: f64| V::splat(isa, value);
         let pack = |values: &[f64]| match shared {
-            true => {
-                values.iter().copied().map(splat).cycle().take(reduced.band_vectors()).collect()
-            }
+            true => values.iter().copied().map(splat).collect(),
             false => reduced.packed::<V>(isa, values),
         };
         let share = candidate.tuning.fixed_share / count as f64;
         let member = || members.iter().map(|&member| f64::from(member));
         Self {
             members: count,
+            are_equal: shared && weights.iter().all(|&weight| weight == weights[0]),
             weight: pack(&beta),
             caution: pack(&caution),
-            shared,
+            stride: if shared { 0 } else { experts },
             fixed_share: member()
                 .map(|member| splat((member * share).max(V::GUARDS.tiny)))
                 .collect(),
@@ -87,14 +102,15 @@ impl<V: Vector> Priors<V> {
         }
     }
 
-    /// For the band that starts at vector `start`.
+    /// For the band that starts at `cell`.
     #[inline(always)]
-    pub fn of_band(&self, start: usize) -> BandPriors<'_, V> {
-        let start = if self.shared { 0 } else { start };
+    pub fn of_band(&self, cell: usize) -> BandPriors<'_, V> {
+        let start = cell * self.stride;
         BandPriors {
             members: self.members,
             weight: &self.weight[start..],
             caution: &self.caution[start..],
+            stride: self.stride,
             fixed_share: &self.fixed_share,
             member: &self.member,
         }

@@ -3,9 +3,13 @@
 //! A banded solve is sequential along its axis, so it works on many lines at once. The axis that
 //! lies in the lanes is transposed on the way in and out.
 
-pub mod chain;
+mod blockwise;
 mod lines;
+mod rowwise;
 mod tile;
+
+pub use blockwise::Blockwise;
+pub use rowwise::{backward_row, forward_row};
 
 use crate::simd::{MAX_LANES, Vector};
 use crate::spline::Operator;
@@ -31,11 +35,11 @@ impl<V: Vector> Sweeper<V> {
         let isa = self.isa;
         if let Some(chain) = operator.as_chain() {
             return vectorized!(isa, {
-                for row in 0..chain.points {
-                    chain::forward_row(isa, chain, data, width, row);
+                for row in 0..chain.links.len() {
+                    forward_row(isa, chain, data, width, row);
                 }
-                for row in (0..chain.points).rev() {
-                    chain::backward_row(isa, chain, data, width, row);
+                for row in (0..chain.links.len()).rev() {
+                    backward_row(isa, chain, data, width, row);
                 }
             });
         }
@@ -76,12 +80,7 @@ impl<V: Vector> Sweeper<V> {
 
     /// Applies a square `operator` across the lanes of some whole rows.
     pub fn smooth_across(&mut self, operator: &Operator, band: &mut [V], experts: usize) {
-        let Some(chain) = operator.as_chain() else {
-            return self.across_tiles(operator, band, None, experts);
-        };
-        self.make_room(operator);
-        let (isa, tile) = (self.isa, self.tile.as_flattened_mut());
-        vectorized!(isa, chain::across(isa, chain, band, experts, tile))
+        self.across_tiles(operator, band, None, experts);
     }
 
     /// Writes to `target`, or without one back to `source`.

@@ -171,7 +171,7 @@ impl<'a, V: Vector> Task<'a, '_, V> {
         let lessons = lessons.ok_or_else(|| Error::Data("an outcome has no forecast".into()))?;
         let upcoming = step.issues.first().and_then(|&position| self.shared.get(position));
         let mut totals = vec![0.0; lessons.len()];
-        progress.learner.learn(&lessons, &mut totals, upcoming.map_or(&[], Vec::as_slice));
+        progress.learner.learn(&lessons, &mut totals, upcoming.map(Vec::as_slice));
 
         progress.score *= 1.0 - self.job.options.forget_loss;
         for (arrival, total) in step.arrivals.iter().zip(totals) {

@@ -7,16 +7,19 @@ mod bernstein;
 mod ewa;
 mod ml_poly;
 mod newcomer;
+mod pipeline;
 mod shrink;
+pub mod single_pass;
 mod softmax;
 
 use serde::Deserialize;
 
-use crate::loss::{Judge, Lesson, LossTotal};
+use crate::loss::Hearing;
 use crate::prior::BandPriors;
 use crate::simd::Vector;
 use crate::vectorized;
-use bernstein::{Bernstein, Extremes};
+use bernstein::Bernstein;
+use pipeline::Pipeline;
 
 #[derive(Debug, Clone, Copy, PartialEq, Default, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -85,81 +88,80 @@ pub enum Regrets<'a, V: Vector> {
     None,
     /// Those in [`Cells::work`].
     Stored,
-    /// Those of one lesson, worked out on the way. Only where [`Tuning::takes_lessons`].
+    /// Those of one lesson, worked out on the way. Only where [`Tuning::is_bernstein`].
     Of(Hearing<'a, V>),
 }
 
-/// A band's part of a lesson.
-pub struct Hearing<'a, V: Vector> {
-    pub judge: &'a Judge<V>,
-    pub lesson: &'a Lesson<'a, V>,
-    pub first_row: usize,
-    pub experts: &'a [V],
-    /// The same experts in the next step, to fetch from memory behind the arithmetic.
-    pub upcoming: &'a [V],
-    pub total: &'a mut LossTotal,
-}
-
 impl Tuning {
-    pub fn takes_lessons(&self) -> bool {
+    pub fn is_bernstein(&self) -> bool {
         matches!(self.rule, Rule::Bewa | Rule::Boa)
     }
 
-    /// Updates the memory, and writes the coefficients to [`Cells::work`].
-    pub fn coefficients<V: Vector>(&self, cells: &mut Cells<V>, regrets: Regrets<V>) {
+    fn has_threshold(&self) -> bool {
+        self.soft_threshold > 0.0 || self.hard_threshold > 0.0
+    }
+
+    /// Updates the memory, and writes the coefficients to [`Cells::work`]. Returns whether any
+    /// expert is a newcomer in any cell.
+    pub fn coefficients<V: Vector>(&self, cells: &mut Cells<V>, regrets: Regrets<V>) -> bool {
         let (isa, learn) = (cells.isa, !matches!(regrets, Regrets::None));
-        let bernstein = matches!(self.rule, Rule::Bewa | Rule::Boa);
-        if bernstein && learn {
-            let extremes = vectorized!(isa, Bernstein::new(isa, self).update(cells, regrets));
-            if vectorized!(isa, self.finish_if_moderate(cells, extremes)) {
-                return;
-            }
-        }
+        let piped = if self.is_bernstein() && learn { self.pipe(cells, regrets) } else { None };
         vectorized!(isa, {
-            let least_variance = match self.rule {
-                Rule::Bewa | Rule::Boa => Bernstein::new(isa, self).scores(cells),
-                Rule::MlPoly => ml_poly::scores(self, cells, learn),
-                Rule::Ewa => ewa::scores(self, cells, learn),
+            let least_variance = match piped {
+                Some(least_variance) => least_variance,
+                None => self.powers(cells, learn),
             };
-            if self.rule != Rule::MlPoly {
-                if softmax::any_beyond(cells, self.reach(isa)) {
-                    newcomer::withhold(cells, self.no_history(isa));
-                    softmax::subtract_highest(cells);
-                }
-                softmax::exponentiate(cells);
+            if self.rule == Rule::Boa {
+                Bernstein::new(isa, self).weigh_by_rate(cells);
             }
-            self.finish(cells, least_variance);
+            let any_newcomer = V::any(isa, least_variance.at_most(self.no_history(isa)));
+            if any_newcomer {
+                newcomer::give_prior_share(cells, self.no_history(isa));
+            }
+            shrink::normalise_and_shrink(self, cells);
+            any_newcomer
         })
     }
 
-    /// The pipeline's powers are right unless a score was too large for them.
-    #[inline(always)]
-    fn finish_if_moderate<V: Vector>(&self, cells: &mut Cells<V>, extremes: Extremes<V>) -> bool {
-        let moderate = !V::any(cells.isa, self.reach::<V>(cells.isa).below(extremes.widest_score));
-        if moderate {
-            self.finish(cells, extremes.least_variance);
-        }
-        moderate
+    /// A Bernstein update, which writes the powers of the scores and returns the least variance.
+    /// Returns nothing if a score was too large for that, and then only the memory is right.
+    fn pipe<V: Vector>(&self, cells: &mut Cells<V>, regrets: Regrets<V>) -> Option<V> {
+        let isa = cells.isa;
+        vectorized!(isa, {
+            let mut pipeline = Pipeline::<V, false>::new(Bernstein::new(isa, self));
+            match regrets {
+                Regrets::Of(hearing) => pipeline.hear(&hearing, cells),
+                _ => pipeline.read(cells),
+            }
+            let extremes = pipeline.drain(cells);
+            self.within_reach(isa, extremes.widest_score).then_some(extremes.least_variance)
+        })
     }
 
-    /// From the powers of the scores to the coefficients.
+    /// Writes what each expert's share is in proportion to, and returns the least variance. With
+    /// `learn`, a rule that has no pipeline first updates its memory.
     #[inline(always)]
-    fn finish<V: Vector>(&self, cells: &mut Cells<V>, least_variance: V) {
-        if self.rule == Rule::Boa {
-            Bernstein::new(cells.isa, self).weigh_by_rate(cells);
+    fn powers<V: Vector>(&self, cells: &mut Cells<V>, learn: bool) -> V {
+        let isa = cells.isa;
+        let least_variance = match self.rule {
+            Rule::Bewa | Rule::Boa => Bernstein::new(isa, self).scores(cells),
+            Rule::Ewa => ewa::scores(self, cells, learn),
+            Rule::MlPoly => return ml_poly::scores(self, cells, learn),
+        };
+        if !self.within_reach(isa, softmax::widest(cells)) {
+            newcomer::withhold(cells, self.no_history(isa));
+            softmax::subtract_highest(cells);
         }
-        let no_history = self.no_history(cells.isa);
-        if V::any(cells.isa, least_variance.at_most(no_history)) {
-            newcomer::give_prior_share(cells, no_history);
-        }
-        shrink::normalise_and_shrink(self, cells);
+        softmax::exponentiate(cells);
+        least_variance
     }
 
-    /// How far from zero a score may be before a cell's highest must be subtracted from it.
+    /// Whether scores of this size can neither overflow nor fall below the least weight.
     #[inline(always)]
-    fn reach<V: Vector>(&self, isa: V::Isa) -> V {
+    fn within_reach<V: Vector>(&self, isa: V::Isa, widest_score: V) -> bool {
         // `boa` needs room to multiply by η.
-        V::splat(isa, -V::GUARDS.tiny.log2() * if self.rule == Rule::Boa { 0.5 } else { 1.0 })
+        let reach = -V::GUARDS.tiny.log2() * if self.rule == Rule::Boa { 0.5 } else { 1.0 };
+        !V::any(isa, V::splat(isa, reach).below(widest_score))
     }
 
     /// The variance up to which an expert has no history.

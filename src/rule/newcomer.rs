@@ -19,7 +19,7 @@ pub fn give_prior_share<V: Vector>(cells: &mut Cells<V>, no_history: V) {
     let (isa, experts) = (cells.isa, cells.experts);
     let (zero, one) = (V::splat(isa, 0.0), V::splat(isa, 1.0));
     for (cell, scores) in cells.work.chunks_exact_mut(experts).enumerate() {
-        let priors = &cells.priors.weight[cell * experts..][..experts];
+        let priors = cells.priors.weight(cell, experts);
         let memory = &cells.memory[cell * experts..][..experts];
         let (mut total, mut mass) = (zero, zero);
         for k in 0..experts {

@@ -8,7 +8,7 @@ pub fn normalise_and_shrink<V: Vector>(tuning: &Tuning, cells: &mut Cells<V>) {
     let (isa, experts) = (cells.isa, cells.experts);
     let members = cells.priors.members as f64;
     let own_share = V::splat(isa, 1.0 - tuning.fixed_share);
-    let thresholded = tuning.soft_threshold > 0.0 || tuning.hard_threshold > 0.0;
+    let thresholded = tuning.has_threshold();
     let zero = V::splat(isa, 0.0);
     // ml_poly's coefficients sum to 1. The other rules multiply a softmax by K·β0.
     let convex = tuning.rule == Rule::MlPoly;
@@ -17,16 +17,21 @@ pub fn normalise_and_shrink<V: Vector>(tuning: &Tuning, cells: &mut Cells<V>) {
     let fixed_share = &cells.priors.fixed_share[..experts];
 
     // The divisions get a loop of their own, so that nothing waits for them.
-    let runs = cells.work.chunks_exact(experts).zip(cells.priors.weight.chunks_exact(experts));
-    for ((work, priors), scale) in runs.zip(cells.scales.iter_mut()) {
+    let priors = cells.priors;
+    for (cell, (work, scale)) in
+        cells.work.chunks_exact(experts).zip(&mut *cells.scales).enumerate()
+    {
+        let priors = priors.weight(cell, experts);
         let mut total = zero;
         for k in 0..experts {
             total = if convex { work[k].mul_add(priors[k], total) } else { total + work[k] };
         }
         *scale = target / total;
     }
-    let runs = cells.work.chunks_exact_mut(experts).zip(cells.priors.weight.chunks_exact(experts));
-    for ((work, priors), &scale) in runs.zip(&*cells.scales) {
+    for (cell, (work, &scale)) in
+        cells.work.chunks_exact_mut(experts).zip(&*cells.scales).enumerate()
+    {
+        let priors = priors.weight(cell, experts);
         if thresholded {
             for k in 0..experts {
                 work[k] = work[k] * priors[k] * scale;
@@ -38,7 +43,7 @@ pub fn normalise_and_shrink<V: Vector>(tuning: &Tuning, cells: &mut Cells<V>) {
         } else {
             let scale = scale * own_share;
             for k in 0..experts {
-                work[k] = (work[k] * priors[k]).mul_add(scale, fixed_share[k]);
+                work[k] = work[k].mul_add(scale * priors[k], fixed_share[k]);
             }
         }
     }

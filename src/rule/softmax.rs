@@ -3,9 +3,9 @@
 use super::Cells;
 use crate::simd::{Power, Vector};
 
-/// Whether any score is further than `reach` from zero.
+/// The largest absolute score.
 #[inline(always)]
-pub fn any_beyond<V: Vector>(cells: &Cells<V>, reach: V) -> bool {
+pub fn widest<V: Vector>(cells: &Cells<V>) -> V {
     let zero = V::splat(cells.isa, 0.0);
     let mut widest = zero;
     for cell in cells.work.chunks_exact(cells.experts) {
@@ -15,7 +15,7 @@ pub fn any_beyond<V: Vector>(cells: &Cells<V>, reach: V) -> bool {
         }
         widest = widest.max(own);
     }
-    V::any(cells.isa, reach.below(widest))
+    widest
 }
 
 /// Replaces base-2 scores by their powers.
@@ -24,10 +24,10 @@ pub fn exponentiate<V: Vector>(cells: &mut Cells<V>) {
     let isa = cells.isa;
     let mut power = Power::begin(isa, cells.work[0]);
     for index in 1..cells.work.len() {
-        cells.work[index - 1] = power.finish();
+        cells.work[index - 1] = power.proceed().finish();
         power = Power::begin(isa, cells.work[index]);
     }
-    cells.work[cells.work.len() - 1] = power.finish();
+    cells.work[cells.work.len() - 1] = power.proceed().finish();
 }
 
 /// Makes each cell's highest score zero, and raises those that fall below the least weight.

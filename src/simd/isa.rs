@@ -19,13 +19,23 @@ pub trait Isa: pulp::Simd {
     }
 
     #[inline(always)]
-    fn over_root_f64s(self, x: Self::f64s, numerator: f64) -> Self::f64s {
-        self.div_f64s(self.splat_f64s(numerator), self.sqrt_f64s(x))
+    fn estimate_root_f64s(self, x: Self::f64s) -> (Self::f64s, Self::f64s) {
+        (self.sqrt_f64s(x), self.splat_f64s(0.0))
     }
 
     #[inline(always)]
-    fn over_root_f32s(self, x: Self::f32s, numerator: f32) -> Self::f32s {
-        self.div_f32s(self.splat_f32s(numerator), self.sqrt_f32s(x))
+    fn estimate_root_f32s(self, x: Self::f32s) -> (Self::f32s, Self::f32s) {
+        (self.sqrt_f32s(x), self.splat_f32s(0.0))
+    }
+
+    #[inline(always)]
+    fn over_root_f64s(self, root: Self::f64s, _: Self::f64s, numerator: f64) -> Self::f64s {
+        self.div_f64s(self.splat_f64s(numerator), root)
+    }
+
+    #[inline(always)]
+    fn over_root_f32s(self, root: Self::f32s, _: Self::f32s, numerator: f32) -> Self::f32s {
+        self.div_f32s(self.splat_f32s(numerator), root)
     }
 
     #[inline(always)]
@@ -92,6 +102,10 @@ pub trait Isa: pulp::Simd {
     /// Starts to move `item` from memory into the second-level cache.
     #[inline(always)]
     fn prefetch<T>(self, _item: &T) {}
+
+    /// Starts to move `item` into the first-level cache.
+    #[inline(always)]
+    fn prefetch_near<T>(self, _item: &T) {}
 }
 
 impl Isa for pulp::Scalar {
@@ -105,7 +119,7 @@ impl Isa for pulp::aarch64::Neon {
 
 #[cfg(target_arch = "x86_64")]
 mod x86 {
-    use core::arch::x86_64::{__m256, __m512i, _MM_HINT_T1};
+    use core::arch::x86_64::{__m256, __m512i, _MM_HINT_T0, _MM_HINT_T1};
 
     use pulp::x86::{V3, V4};
     use pulp::{Simd, cast};
@@ -130,12 +144,22 @@ mod x86 {
             cast(self.avx512dq._mm512_range_ps::<LARGER_SIZE>(cast(size), cast(x)))
         }
 
-        /// A 14-bit estimate, corrected by a series in its error: several times faster than the
-        /// square root and division.
+        /// A 14-bit estimate of the inverse, which `over_root` corrects by a series in its error:
+        /// several times faster than the square root and division.
         #[inline(always)]
-        fn over_root_f64s(self, x: Self::f64s, numerator: f64) -> Self::f64s {
+        fn estimate_root_f64s(self, x: Self::f64s) -> (Self::f64s, Self::f64s) {
             let y = cast(self.avx512f._mm512_rsqrt14_pd(cast(x)));
-            let error = self.negate_mul_add_f64s(self.mul_f64s(x, y), y, self.splat_f64s(1.0));
+            (y, self.negate_mul_add_f64s(self.mul_f64s(x, y), y, self.splat_f64s(1.0)))
+        }
+
+        #[inline(always)]
+        fn estimate_root_f32s(self, x: Self::f32s) -> (Self::f32s, Self::f32s) {
+            let y = cast(self.avx512f._mm512_rsqrt14_ps(cast(x)));
+            (y, self.negate_mul_add_f32s(self.mul_f32s(x, y), y, self.splat_f32s(1.0)))
+        }
+
+        #[inline(always)]
+        fn over_root_f64s(self, y: Self::f64s, error: Self::f64s, numerator: f64) -> Self::f64s {
             let mut series = self.splat_f64s(0.3125 * numerator);
             for term in [0.375, 0.5, 1.0] {
                 series = self.mul_add_f64s(series, error, self.splat_f64s(term * numerator));
@@ -144,9 +168,7 @@ mod x86 {
         }
 
         #[inline(always)]
-        fn over_root_f32s(self, x: Self::f32s, numerator: f32) -> Self::f32s {
-            let y = cast(self.avx512f._mm512_rsqrt14_ps(cast(x)));
-            let error = self.negate_mul_add_f32s(self.mul_f32s(x, y), y, self.splat_f32s(1.0));
+        fn over_root_f32s(self, y: Self::f32s, error: Self::f32s, numerator: f32) -> Self::f32s {
             let (half, whole) = (self.splat_f32s(0.5 * numerator), self.splat_f32s(numerator));
             self.mul_f32s(y, self.mul_add_f32s(half, error, whole))
         }
@@ -201,6 +223,11 @@ mod x86 {
         fn prefetch<T>(self, item: &T) {
             self.sse._mm_prefetch::<_MM_HINT_T1>(std::ptr::from_ref(item).cast());
         }
+
+        #[inline(always)]
+        fn prefetch_near<T>(self, item: &T) {
+            self.sse._mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(item).cast());
+        }
     }
 
     impl Isa for V3 {
@@ -244,6 +271,11 @@ mod x86 {
         #[inline(always)]
         fn prefetch<T>(self, item: &T) {
             self.sse._mm_prefetch::<_MM_HINT_T1>(std::ptr::from_ref(item).cast());
+        }
+
+        #[inline(always)]
+        fn prefetch_near<T>(self, item: &T) {
+            self.sse._mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(item).cast());
         }
     }
 }

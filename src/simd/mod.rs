@@ -4,11 +4,11 @@
 //! so everything they call is `#[inline(always)]`, and they use loops instead of closures.
 
 mod isa;
-mod power;
+mod staged;
 mod vector;
 
 pub use isa::Isa;
-pub use power::Power;
+pub use staged::{Power, Root};
 pub use vector::{Coefficient, Doubles, Guards, MAX_LANES, Singles, Vector};
 
 use serde::Deserialize;
@@ -141,7 +141,7 @@ impl InstructionSet {
 mod tests {
     use super::*;
 
-    /// The worst relative errors of `Power` and `over_root`, and whether `transpose` is right.
+    /// The worst relative errors of `Power` and `Root`, and whether `transpose` is right.
     struct Accuracy;
 
     impl Kernel for Accuracy {
@@ -151,10 +151,10 @@ mod tests {
             let (mut exp_error, mut root_error) = (0.0f64, 0.0f64);
             for i in 0..4000 {
                 let x = V::splat(isa, -0.0173 * f64::from(i));
-                let y = Power::begin(isa, x).finish();
+                let y = Power::begin(isa, x).proceed().finish();
                 exp_error = exp_error.max((y.lane(0) / x.lane(0).exp2() - 1.0).abs());
-                root_error =
-                    root_error.max((y.over_root(1.0).lane(0) * y.lane(0).sqrt() - 1.0).abs());
+                root_error = root_error
+                    .max((Root::begin(y).divide(1.0).lane(0) * y.lane(0).sqrt() - 1.0).abs());
             }
             let numbers: Vec<f64> = (0..256).map(f64::from).collect();
             let mut block: [V; MAX_LANES] =
@@ -172,7 +172,7 @@ mod tests {
             for (precision, limit) in [(Precision::Double, 1e-15), (Precision::Single, 5e-7)] {
                 let (exp_error, root_error, transposed) = set.dispatch(precision, Accuracy);
                 assert!(exp_error < limit, "{} power: {exp_error}", set.name());
-                assert!(root_error < limit, "{} over_root: {root_error}", set.name());
+                assert!(root_error < limit, "{} root: {root_error}", set.name());
                 assert!(transposed, "{} transpose", set.name());
             }
         }

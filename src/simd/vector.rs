@@ -17,6 +17,12 @@ pub struct Coefficient {
     single: f32,
 }
 
+impl Coefficient {
+    pub fn get(self) -> f64 {
+        self.double
+    }
+}
+
 impl From<f64> for Coefficient {
     fn from(double: f64) -> Self {
         // Anything smaller would only make denormals.
@@ -67,6 +73,8 @@ pub trait Vector:
     fn store(self, values: &mut [f64]);
     fn lane(&self, index: usize) -> f64;
     fn set_lane(&mut self, index: usize, value: f64);
+    /// One lane in all lanes. From memory this costs no arithmetic.
+    fn spread_lane(&self, index: usize) -> Self;
 
     /// `self * factor + addend`.
     fn mul_add(self, factor: Self, addend: Self) -> Self;
@@ -77,8 +85,10 @@ pub trait Vector:
     fn max(self, other: Self) -> Self;
     /// The larger of `self`, which must not be negative, and the absolute value of `other`.
     fn widest(self, other: Self) -> Self;
-    /// `numerator / √self`.
-    fn over_root(self, numerator: f64) -> Self;
+    /// The square root, as an estimate and its error in a form that only `over_root` reads.
+    fn estimate_root(self) -> (Self, Self);
+    /// `numerator` over the root that `self` estimates.
+    fn over_root(self, error: Self, numerator: f64) -> Self;
     /// The nearest whole number, in a form that only `times_power` reads, and what is left.
     fn split_exponent(self) -> (Self, Self);
     /// `self` times two to the power of `whole`.
@@ -136,7 +146,7 @@ macro_rules! vector {
         $polynomial:ident, $guards:expr,
         [$splat:ident, $add:ident, $sub:ident, $mul:ident, $div:ident, $mul_add:ident, $abs:ident,
          $min:ident, $max:ident, $below:ident, $at_most:ident, $equal:ident, $select:ident,
-         $any:ident, $negated_mul_add:ident, $widest:ident, $over_root:ident, $split:ident,
+         $any:ident, $negated_mul_add:ident, $widest:ident, $estimate_root:ident, $over_root:ident, $split:ident,
          $times_power:ident]
     ) => {
         #[derive(Clone, Copy)]
@@ -213,6 +223,11 @@ macro_rules! vector {
             }
 
             #[inline(always)]
+            fn spread_lane(&self, index: usize) -> Self {
+                Self::new(self.isa, self.isa.$splat(cast_slice(from_ref(&self.lanes))[index]))
+            }
+
+            #[inline(always)]
             fn set_lane(&mut self, index: usize, value: f64) {
                 cast_slice_mut(from_mut(&mut self.lanes))[index] = value as $real;
             }
@@ -234,8 +249,14 @@ macro_rules! vector {
             }
 
             #[inline(always)]
-            fn over_root(self, numerator: f64) -> Self {
-                Self::new(self.isa, self.isa.$over_root(self.lanes, numerator as $real))
+            fn estimate_root(self) -> (Self, Self) {
+                let (estimate, error) = self.isa.$estimate_root(self.lanes);
+                (Self::new(self.isa, estimate), Self::new(self.isa, error))
+            }
+
+            #[inline(always)]
+            fn over_root(self, error: Self, numerator: f64) -> Self {
+                Self::new(self.isa, self.isa.$over_root(self.lanes, error.lanes, numerator as $real))
             }
 
             #[inline(always)]
@@ -326,6 +347,7 @@ vector!(
         any_m64s,
         negate_mul_add_e_f64s,
         widest_f64s,
+        estimate_root_f64s,
         over_root_f64s,
         split_exponent_f64s,
         times_power_f64s
@@ -364,6 +386,7 @@ vector!(
         any_m32s,
         negate_mul_add_e_f32s,
         widest_f32s,
+        estimate_root_f32s,
         over_root_f32s,
         split_exponent_f32s,
         times_power_f32s

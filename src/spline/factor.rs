@@ -6,7 +6,7 @@
 
 use super::sparse::{Row, Sparse, combine, transposed};
 use crate::error::{Error, Result};
-use crate::simd::{Coefficient, MAX_LANES};
+use crate::simd::Coefficient;
 
 /// A′A = L·diag(pivots)·L′ for a unit lower triangular L, held as what a solve adds and multiplies.
 #[derive(Debug, Clone)]
@@ -23,8 +23,6 @@ pub struct Factor {
 /// A tridiagonal factor.
 #[derive(Debug, Clone)]
 pub struct Chain {
-    pub points: usize,
-    /// One for each point, and then enough to fill any vector. Those tie no points together.
     pub links: Vec<Link>,
 }
 
@@ -39,7 +37,7 @@ pub struct Link {
 impl Chain {
     fn new(upper: &[Row], inverse_pivots: &[Coefficient]) -> Option<Self> {
         let none = Coefficient::from(0.0);
-        let (points, mut links, mut previous) = (upper.len(), Vec::new(), none);
+        let (mut links, mut previous) = (Vec::new(), none);
         for (point, (row, &inverse_pivot)) in upper.iter().zip(inverse_pivots).enumerate() {
             let next = match row[..] {
                 [] => none,
@@ -49,9 +47,7 @@ impl Chain {
             links.push(Link { previous, inverse_pivot, next });
             previous = next;
         }
-        let spare = Link { previous: none, ..*links.last()? };
-        links.resize(points.next_multiple_of(MAX_LANES), spare);
-        Some(Self { points, links })
+        Some(Self { links })
     }
 }
 

@@ -8,7 +8,7 @@ mod smoother;
 mod sparse;
 
 pub use basis::{Basis, Reduction};
-pub use factor::{Chain, Factor};
+pub use factor::{Chain, Factor, Link};
 pub use knots::Knots;
 pub use smoother::Smooth;
 pub use sparse::{Row, Sparse};

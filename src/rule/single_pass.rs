@@ -1,0 +1,138 @@
+//! The common case in a single pass: steps 2 to 5 of `bewa`, and the forward sweep of step 6.
+//!
+//! While the [`Pipeline`] works on one row, the same loop scales the powers of an earlier row into
+//! coefficients and sweeps them, which as passes of their own would cost a quarter more. The loop
+//! has no branch. The first and last rows, which would need some, take the ordinary passes.
+
+use std::cell::Cell;
+use std::ops::Range;
+
+use super::bernstein::Bernstein;
+use super::pipeline::{DEPTH, Pipeline, REGRET_LAG, SPREAD_LAG};
+use super::{Cells, Hearing, Rule, Tuning, shrink};
+use crate::axis::forward_row;
+use crate::layout::Layout;
+use crate::simd::{Isa, Vector};
+use crate::spline::Chain;
+use crate::vectorized;
+
+/// One update on its way through all the cells. The prior must be equal weights, and no expert a
+/// newcomer.
+pub struct SinglePass<'a, V: Vector> {
+    tuning: &'a Tuning,
+    layout: Layout,
+    /// The smoother down the rows.
+    down: Option<&'a Chain>,
+    cells: Cells<'a, V>,
+    pipeline: Pipeline<V, true>,
+}
+
+/// Whether a single pass can do the work of [`Tuning::coefficients`].
+pub fn suits(tuning: &Tuning, layout: &Layout) -> bool {
+    tuning.rule == Rule::Bewa && !tuning.has_threshold() && layout.rows > 2 * head_rows(layout)
+}
+
+/// The rows that go into the pipeline before the loop can start.
+pub fn head_rows(layout: &Layout) -> usize {
+    lag(layout) + 1
+}
+
+/// How many rows the scaling follows behind: enough for a cell to come out and then be summed.
+fn lag(layout: &Layout) -> usize {
+    (DEPTH + 1 + layout.experts).div_ceil(layout.row_vectors())
+}
+
+impl<'a, V: Vector> SinglePass<'a, V> {
+    /// Takes in the [`head_rows`].
+    pub fn begin(
+        tuning: &'a Tuning,
+        layout: Layout,
+        down: Option<&'a Chain>,
+        mut cells: Cells<'a, V>,
+        head: &Hearing<V>,
+    ) -> Self {
+        vectorized!(cells.isa, {
+            let mut pipeline = Pipeline::new(Bernstein::new(cells.isa, tuning));
+            pipeline.hear(head, &mut cells);
+            let mut pass = Self { tuning, layout, down, cells, pipeline };
+            pass.finish_rows(0..1);
+            pass
+        })
+    }
+
+    /// Takes in the next rows.
+    pub fn proceed(&mut self, rows: Range<usize>, hearing: &Hearing<V>) {
+        let (isa, count, priors) = (self.cells.isa, self.cells.experts, self.cells.priors);
+        let (width, lag) = (self.layout.row_vectors(), lag(&self.layout));
+        let (start, length) = (rows.start * width, rows.len() * width);
+        let work = Cell::from_mut(&mut *self.cells.work).as_slice_of_cells();
+        let memory = Cell::from_mut(&mut *self.cells.memory).as_slice_of_cells();
+        vectorized!(isa, {
+            // Windows of one length, so that one index serves them all without a check.
+            let (experts, upcoming) = (&hearing.experts[..length], &hearing.upcoming[..length]);
+            let powers = &work[start - DEPTH..][..length];
+            let scaled = &work[start - lag * width..][..length];
+            let summed = &work[start - lag * width + count..][..length];
+            let above = &work[start - (lag + 1) * width..][..length];
+            let newer = &memory[start - SPREAD_LAG..][..length];
+            let older = &memory[start - REGRET_LAG..][..length];
+
+            let zero = V::splat(isa, 0.0);
+            let (caution, prior) = (priors.caution(0, count)[0], priors.weight(0, count)[0]);
+            let (members, fixed_share) = (V::splat(isa, count as f64), priors.fixed_share[0]);
+            let own_share = V::splat(isa, 1.0 - self.tuning.fixed_share);
+            let (mut pipeline, mut total, mut first) = (self.pipeline, zero, 0);
+            for power in &scaled[..count] {
+                total = total + power.get();
+            }
+            for (row, verdicts) in rows.zip(hearing.verdicts.chunks_exact(self.layout.blocks)) {
+                let link = match self.down {
+                    Some(chain) => V::coefficient(isa, chain.links[row - lag].previous),
+                    None => zero,
+                };
+                for &verdict in verdicts {
+                    let scale = members / total * own_share * prior;
+                    total = zero;
+                    for i in first..length.min(first + count) {
+                        isa.prefetch(&upcoming[i]);
+                        total = total + summed[i].get();
+                        let coefficient = scaled[i].get().mul_add(scale, fixed_share);
+                        scaled[i].set(above[i].get().mul_add(link, coefficient));
+
+                        let regret = verdict.seasoned_regret(isa, experts[i]);
+                        powers[i].set(pipeline.turn(
+                            regret,
+                            caution,
+                            Some(&newer[i]),
+                            Some(&older[i]),
+                        ));
+                    }
+                    first += count;
+                }
+            }
+            self.pipeline = pipeline;
+        })
+    }
+
+    /// Returns false if a score was too large for the pipeline. Then only the memory is right.
+    pub fn finish(mut self) -> bool {
+        vectorized!(self.cells.isa, {
+            let extremes = self.pipeline.drain(&mut self.cells);
+            self.finish_rows(self.layout.rows - lag(&self.layout)..self.layout.rows);
+            self.tuning.within_reach::<V>(self.cells.isa, extremes.widest_score)
+        })
+    }
+
+    #[inline(always)]
+    fn finish_rows(&mut self, rows: Range<usize>) {
+        let (cells, width) = (&mut self.cells, self.layout.row_vectors());
+        for row in rows {
+            let work = &mut cells.work[row * width..][..width];
+            let mut own = Cells { work, memory: &mut [], scales: cells.scales, ..*cells };
+            shrink::normalise_and_shrink(self.tuning, &mut own);
+            if let Some(chain) = self.down {
+                forward_row(cells.isa, chain, cells.work, width, row);
+            }
+        }
+    }
+}
