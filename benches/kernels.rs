@@ -7,7 +7,7 @@ use criterion::{Criterion, criterion_group, criterion_main};
 use crpslearn::axis::Sweeper;
 use crpslearn::control::Control;
 use crpslearn::layout::Layout;
-use crpslearn::learner::{Learner, Options};
+use crpslearn::learner::{Learner, Options, Problem, Room};
 use crpslearn::loss::{Lesson, Loss};
 use crpslearn::plan::{self, Params};
 use crpslearn::rule::Tuning;
@@ -49,13 +49,13 @@ impl Kernel for Suite<'_> {
         let options =
             Options { loss: Loss::Quantile, gradient: true, sort: true, forget_loss: 0.0 };
         let (prior, members) = (vec![1.0; count], vec![true; count]);
+        let problem = Problem { layout, levels: &taus, options, prior: &prior };
         let mut forecast = vec![V::splat(isa, 0.0); layout.cells()];
         let mut crossed = vec![false; marginals];
         let mut group = self.0.benchmark_group(self.1);
 
         for (name, candidate) in ["pointwise step", "smoothed step"].into_iter().zip(&candidates) {
-            let mut learner =
-                Learner::<V>::new(isa, candidate, layout, &taus, &options, &prior, &members);
+            let mut learner = Learner::<V>::new(isa, candidate, problem, &members, Room::default());
             let mut step = 0;
             group.bench_function(name, |bencher| {
                 bencher.iter(|| {

@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use crate::simd::{MAX_LANES, Vector};
+use crate::simd::{Isa, MAX_LANES, Vector};
 use crate::vectorized;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -24,9 +24,17 @@ pub struct Layout {
 
 impl Layout {
     pub fn new<V: Vector>(marginals: usize, levels: usize, experts: usize) -> Self {
-        let levels_in_lanes =
-            marginals * levels.div_ceil(V::LANES) < levels * marginals.div_ceil(V::LANES);
-        Self::oriented(marginals, levels, experts, levels_in_lanes, V::LANES)
+        let [by_marginals, by_levels] = [false, true].map(|levels_in_lanes| {
+            Self::oriented(marginals, levels, experts, levels_in_lanes, V::LANES)
+        });
+        // A large array is worked on by runs of whole marginals, which is worth a few spare lanes.
+        let allowance = if by_levels.is_large::<V>() { by_marginals.cells() / 8 } else { 0 };
+        if by_levels.cells() < by_marginals.cells() + allowance { by_levels } else { by_marginals }
+    }
+
+    /// Whether a learner's arrays overflow the second-level cache several times over.
+    pub fn is_large<V>(&self) -> bool {
+        self.vectors() * size_of::<V>() > 1 << 19
     }
 
     fn oriented(
@@ -86,6 +94,13 @@ impl Layout {
         if self.levels_in_lanes { (marginals, levels) } else { (levels, marginals) }
     }
 
+    /// The row and block of each cell.
+    #[inline(always)]
+    fn places(&self, rows: Range<usize>) -> impl Iterator<Item = (usize, usize)> + use<> {
+        let blocks = self.blocks;
+        rows.flat_map(move |row| (0..blocks).map(move |block| (row, block)))
+    }
+
     /// Where a cell's first lane starts in the plain array, the distance to its next lane, and
     /// how many of its lanes are in use.
     #[inline(always)]
@@ -102,9 +117,9 @@ impl Layout {
     /// Fills `packed` from a row-major array. Spare lanes repeat the last lane in use.
     pub fn pack<V: Vector>(&self, isa: V::Isa, plain: &[f64], packed: &mut [V]) {
         vectorized!(isa, {
-            for (index, cell) in packed[..self.vectors()].chunks_exact_mut(self.experts).enumerate()
-            {
-                let (start, stride, used) = self.locate(index / self.blocks, index % self.blocks);
+            let cells = packed[..self.vectors()].chunks_exact_mut(self.experts);
+            for ((row, block), cell) in self.places(0..self.rows).zip(cells) {
+                let (start, stride, used) = self.locate(row, block);
                 if stride == 1 && used == V::LANES {
                     cell[0] = V::load(isa, &plain[start..]);
                     continue;
@@ -146,9 +161,10 @@ impl Layout {
         plain: &mut [f64],
     ) {
         vectorized!(isa, {
-            let cells = rows.start * self.blocks..rows.end * self.blocks;
-            for (index, cell) in cells.zip(packed.chunks_exact(self.experts)) {
-                let (start, stride, used) = self.locate(index / self.blocks, index % self.blocks);
+            // Bands come last first, so the one before this is written next.
+            let band = self.locate(rows.len(), 0).0;
+            for ((row, block), cell) in self.places(rows).zip(packed.chunks_exact(self.experts)) {
+                let (start, stride, used) = self.locate(row, block);
                 if self.experts == 1 {
                     for lane in 0..used {
                         plain[start + lane * stride] = cell[0].lane(lane);
@@ -165,12 +181,22 @@ impl Layout {
                         if lane < used {
                             let from = start + lane * stride + part * V::LANES;
                             vector.store(&mut plain[from..from + experts.len()]);
+                            if let Some(soon) = plain.get(from.wrapping_sub(band)) {
+                                isa.prefetch(soon);
+                            }
                         }
                     }
                 }
             }
         })
     }
+}
+
+/// Cuts `rows` into runs of `size`.
+pub fn bands(rows: Range<usize>, size: usize) -> impl DoubleEndedIterator<Item = Range<usize>> {
+    let count = rows.len().div_ceil(size);
+    (0..count)
+        .map(move |band| rows.start + band * size..rows.end.min(rows.start + (band + 1) * size))
 }
 
 #[cfg(test)]

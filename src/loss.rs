@@ -76,7 +76,7 @@ pub struct Judge<V: Vector> {
     isa: V::Isa,
     layout: Layout,
     loss: Loss,
-    pub gradient: bool,
+    gradient: bool,
     levels: Vec<V>,
     /// 1 in the lanes of each block that are in use.
     counted: Vec<V>,
@@ -120,10 +120,10 @@ impl<V: Vector> Judge<V> {
     }
 
     /// Takes up a lesson's outcomes, for the calls that follow.
-    pub fn hear(&mut self, lesson: &Lesson<V>) {
+    pub fn hear(&mut self, outcomes: &[(usize, f64)]) {
         self.total = LossTotal::default();
         self.plain_outcomes.fill(f64::NAN);
-        for &(marginal, outcome) in lesson.outcomes {
+        for &(marginal, outcome) in outcomes {
             self.plain_outcomes[marginal] = outcome;
         }
         let (isa, in_lanes) = (self.isa, !self.layout.levels_in_lanes);

@@ -7,11 +7,7 @@ use crate::simd::Vector;
 /// out of order by more than the relative `rounding`.
 #[inline(always)]
 pub fn sort_line(line: &mut [f64], rounding: f64) -> bool {
-    let mut ordered = true;
-    for index in 1..line.len() {
-        ordered &= line[index - 1] <= line[index];
-    }
-    if ordered {
+    if is_ordered(line) {
         return false;
     }
     let mut crossed = false;
@@ -34,6 +30,16 @@ pub fn sort_line(line: &mut [f64], rounding: f64) -> bool {
     crossed
 }
 
+/// False if there is a NaN. It has no early exit, so that it compiles to vector instructions.
+#[inline(always)]
+fn is_ordered(line: &[f64]) -> bool {
+    let mut ordered = true;
+    for index in 1..line.len() {
+        ordered &= line[index - 1] <= line[index];
+    }
+    ordered
+}
+
 /// Sorts a packed forecast along its levels. `line` is working memory.
 #[inline(always)]
 pub fn sort<V: Vector>(
@@ -48,6 +54,10 @@ pub fn sort<V: Vector>(
         for (row, crossed) in forecast.chunks_exact_mut(layout.blocks).zip(crossed) {
             for (vector, part) in row.iter().zip(line.chunks_exact_mut(V::LANES)) {
                 vector.store(part);
+            }
+            if is_ordered(line) {
+                *crossed = false;
+                continue;
             }
             let (used, spare) = line.split_at_mut(layout.levels);
             *crossed = sort_line(used, V::GUARDS.rounding);

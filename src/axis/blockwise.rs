@@ -3,7 +3,7 @@
 //! Within a block both sweeps together are one small matrix. Between blocks they hand on a single
 //! number: forward the last lane, and backward the first.
 
-use crate::simd::{MAX_LANES, Vector};
+use crate::simd::{Isa, MAX_LANES, Vector};
 use crate::spline::{Chain, Link};
 use crate::vectorized;
 
@@ -42,18 +42,20 @@ impl<V: Vector> Blockwise<V> {
         Some(Self { isa, blocks: links.chunks(V::LANES).enumerate().map(block).collect() })
     }
 
-    /// Smooths some whole rows in place.
-    pub fn apply(&self, band: &mut [V], experts: usize) {
+    /// Smooths some whole rows in place. It needs little from memory, so it also fetches as many
+    /// vectors of `wanted`.
+    pub fn apply(&self, band: &mut [V], experts: usize, wanted: &[V]) {
         let width = self.blocks.len() * experts;
         vectorized!(self.isa, {
+            let mut wanted = Fetcher(self.isa, wanted);
             for row in band.chunks_exact_mut(width) {
-                self.blocks[0].forward(&mut row[..experts], None);
+                self.blocks[0].forward(&mut row[..experts], None, &mut wanted);
             }
             for (index, block) in self.blocks[1..].iter().enumerate() {
                 for row in band.chunks_exact_mut(width) {
                     let (previous, cell) =
                         row[index * experts..][..2 * experts].split_at_mut(experts);
-                    block.forward(cell, Some(previous));
+                    block.forward(cell, Some(previous), &mut wanted);
                 }
             }
             for (index, block) in self.blocks[..self.blocks.len() - 1].iter().enumerate().rev() {
@@ -69,13 +71,28 @@ impl<V: Vector> Blockwise<V> {
     }
 }
 
+/// Vectors that are still to be fetched.
+struct Fetcher<'a, V: Vector>(V::Isa, &'a [V]);
+
+impl<V: Vector> Fetcher<'_, V> {
+    #[inline(always)]
+    fn fetch<const N: usize>(&mut self) {
+        if let Some((next, rest)) = self.1.split_first_chunk::<N>() {
+            for vector in next {
+                self.0.prefetch(vector);
+            }
+            self.1 = rest;
+        }
+    }
+}
+
 impl<V: Vector> Block<V> {
     /// Takes as many experts side by side as it can, since each is a chain of multiply-adds.
     #[inline(always)]
-    fn forward(&self, cell: &mut [V], previous: Option<&[V]>) {
-        let done = self.abreast::<8>(cell, previous, 0);
-        let done = self.abreast::<4>(cell, previous, done);
-        self.abreast::<1>(cell, previous, done);
+    fn forward(&self, cell: &mut [V], previous: Option<&[V]>, wanted: &mut Fetcher<V>) {
+        let done = self.abreast::<8>(cell, previous, wanted, 0);
+        let done = self.abreast::<4>(cell, previous, wanted, done);
+        self.abreast::<1>(cell, previous, wanted, done);
     }
 
     /// Goes on from expert `first` while `N` are left, and returns where it stopped.
@@ -84,9 +101,11 @@ impl<V: Vector> Block<V> {
         &self,
         cell: &mut [V],
         previous: Option<&[V]>,
+        wanted: &mut Fetcher<V>,
         mut first: usize,
     ) -> usize {
         while let Some(own) = cell[first..].first_chunk_mut::<N>() {
+            wanted.fetch::<N>();
             let mut sums = [self.last_of_previous; N];
             for i in 0..N {
                 sums[i] = own[i].spread_lane(0) * self.own_lanes[0];

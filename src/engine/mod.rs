@@ -17,7 +17,7 @@ pub use leaders::Leaders;
 use crate::control::Control;
 use crate::error::{Error, Result, expect_length};
 use crate::layout::Layout;
-use crate::learner::Options;
+use crate::learner::{Options, Problem};
 use crate::plan::Candidate;
 use crate::schedule::Timeline;
 use crate::simd::{Kernel, Vector};
@@ -127,6 +127,9 @@ impl Kernel for &Job<'_> {
         self.check()?;
         let (marginals, levels, experts) = self.experts.shape;
         let layout = Layout::new::<V>(marginals, levels, experts);
+        let problem =
+            Problem { layout, levels: self.levels, options: self.options, prior: self.prior };
+        let rooms = Mutex::default();
         let order = scattered(self.candidates.len());
         let groups = self.timeline.by_group(marginals)?;
         groups.into_par_iter().enumerate().try_for_each(|(group, rounds)| {
@@ -142,7 +145,8 @@ impl Kernel for &Job<'_> {
                 Task {
                     job: self,
                     isa,
-                    layout,
+                    problem,
+                    rooms: &rooms,
                     group,
                     candidate,
                     schedule: &schedule,

@@ -1,11 +1,12 @@
 //! One candidate's way through the steps of one group.
 
+use std::sync::Mutex;
+
 use super::{Job, lock};
 use crate::error::{Error, Result};
-use crate::layout::Layout;
-use crate::learner::Learner;
+use crate::learner::{Learner, Problem, Room};
 use crate::loss::Lesson;
-use crate::schedule::{Schedule, Step};
+use crate::schedule::{Arrival, Schedule, Step};
 use crate::simd::Vector;
 
 /// Progress is reported about this many vectors at a time, to keep threads off the counter.
@@ -14,7 +15,9 @@ const REPORT_EVERY: usize = 1 << 16;
 pub struct Task<'a, 'job, V: Vector> {
     pub job: &'a Job<'job>,
     pub isa: V::Isa,
-    pub layout: Layout,
+    pub problem: Problem<'a>,
+    /// What finished tasks have left for the next.
+    pub rooms: &'a Mutex<Vec<Room<V>>>,
     pub group: usize,
     pub candidate: usize,
     pub schedule: &'a Schedule,
@@ -36,6 +39,10 @@ struct Progress<'a, V: Vector> {
     open: Vec<Option<Issued<V>>>,
     recycled: Vec<Issued<V>>,
     losses: Vec<f64>,
+    /// The total loss of each of the step's lessons.
+    totals: Vec<f64>,
+    /// Whether the next step's update was made along with the last forecast.
+    ahead: bool,
     crossed: Vec<bool>,
     scratch: Vec<V>,
     unreported: usize,
@@ -44,19 +51,18 @@ struct Progress<'a, V: Vector> {
 impl<'a, V: Vector> Task<'a, '_, V> {
     pub fn run(&self) -> Result<()> {
         let mut progress = self.resume();
-        let joined = self.job.joined.row(self.group);
         for (index, step) in self.schedule.steps.iter().enumerate() {
             self.job.control.check()?;
             if index + 1 == self.schedule.steps.len() {
                 self.suspend(&mut progress);
             }
-            if index > 0 && joined.iter().any(|&step| step == index as i64) {
+            if index > 0 && self.anyone_joins(index) {
                 progress.learner.admit(&self.members(index));
             }
             self.learn(&mut progress, step)?;
             for &position in &step.issues {
                 self.job.control.check()?;
-                self.issue(&mut progress, position);
+                self.issue(&mut progress, position, self.sole_sequel(index));
             }
         }
 
@@ -72,7 +78,23 @@ impl<'a, V: Vector> Task<'a, '_, V> {
             record.losses[round] = loss;
         }
         self.job.control.advance(progress.unreported);
+        lock(self.rooms).push(progress.learner.vacate());
         Ok(())
+    }
+
+    fn anyone_joins(&self, step: usize) -> bool {
+        self.job.joined.row(self.group).iter().any(|&joined| joined == step as i64)
+    }
+
+    /// The outcomes of the one forecast of `step`, if learning them is the very next thing to happen.
+    fn sole_sequel(&self, step: usize) -> Option<&'a Arrival> {
+        let steps = self.schedule.lasting_steps();
+        match (&steps[step].issues[..], &steps.get(step + 1)?.arrivals[..]) {
+            (&[round], [arrival]) if arrival.round == round && !self.anyone_joins(step + 1) => {
+                Some(arrival)
+            }
+            _ => None,
+        }
     }
 
     /// The experts who have joined by `step`. Before anyone has, all count.
@@ -85,15 +107,8 @@ impl<'a, V: Vector> Task<'a, '_, V> {
     fn resume(&self) -> Progress<'a, V> {
         let (job, rounds) = (self.job, &self.schedule.rounds);
         let candidate = &job.candidates[self.candidate];
-        let learner = Learner::new(
-            self.isa,
-            candidate,
-            self.layout,
-            job.levels,
-            &job.options,
-            job.prior,
-            &self.members(0),
-        );
+        let room = lock(self.rooms).pop().unwrap_or_default();
+        let learner = Learner::new(self.isa, candidate, self.problem, &self.members(0), room);
         let record = lock(&job.records[self.candidate]);
         let mut progress = Progress {
             learner,
@@ -101,7 +116,9 @@ impl<'a, V: Vector> Task<'a, '_, V> {
             open: rounds.iter().map(|_| None).collect(),
             recycled: Vec::new(),
             losses: vec![0.0; rounds.len()],
-            crossed: vec![false; self.layout.marginals],
+            totals: Vec::new(),
+            ahead: false,
+            crossed: vec![false; self.problem.layout.marginals],
             scratch: Vec::new(),
             unreported: 0,
         };
@@ -109,7 +126,7 @@ impl<'a, V: Vector> Task<'a, '_, V> {
             let size = record.state.len() / job.timeline.groups;
             progress.learner.import(&record.state[self.group * size..][..size]);
         }
-        let (flat, held) = (self.layout.flat(), record.held);
+        let (flat, held) = (self.problem.layout.flat(), record.held);
         drop(record);
         for (position, &round) in rounds.iter().enumerate() {
             if round < job.experts.held_rounds() && self.schedule.teaches[position] {
@@ -131,7 +148,7 @@ impl<'a, V: Vector> Task<'a, '_, V> {
                 .learner
                 .export(&mut record.state[self.group * size..][..size], &mut progress.scratch);
         }
-        let (held, size) = (record.held, self.layout.flat().numbers());
+        let (held, size) = (record.held, self.problem.layout.flat().numbers());
         for &round in
             self.schedule.rounds.iter().take_while(|&&round| round < self.job.experts.held_rounds())
         {
@@ -144,12 +161,15 @@ impl<'a, V: Vector> Task<'a, '_, V> {
     fn open_round(&self, progress: &mut Progress<V>, position: usize) -> Issued<V> {
         let zero = V::splat(self.isa, 0.0);
         let mut issued = progress.recycled.pop().unwrap_or_else(|| Issued {
-            forecast: vec![zero; self.layout.cells()],
-            experts: vec![zero; if self.shared.is_empty() { self.layout.vectors() } else { 0 }],
+            forecast: vec![zero; self.problem.layout.cells()],
+            experts: vec![
+                zero;
+                if self.shared.is_empty() { self.problem.layout.vectors() } else { 0 }
+            ],
         });
         if self.shared.is_empty() {
             let plain = self.job.experts.round(self.schedule.rounds[position]);
-            self.layout.pack(self.isa, plain, &mut issued.experts);
+            self.problem.layout.pack(self.isa, plain, &mut issued.experts);
         }
         issued
     }
@@ -158,24 +178,12 @@ impl<'a, V: Vector> Task<'a, '_, V> {
         if step.arrivals.is_empty() {
             return Ok(());
         }
-        let lessons: Option<Vec<Lesson<V>>> = (step.arrivals.iter())
-            .map(|arrival| {
-                progress.open[arrival.round].as_ref().map(|issued| Lesson {
-                    experts: self.shared.get(arrival.round).unwrap_or(&issued.experts),
-                    forecast: &issued.forecast,
-                    outcomes: &arrival.outcomes,
-                    importance: arrival.importance,
-                })
-            })
-            .collect();
-        let lessons = lessons.ok_or_else(|| Error::Data("an outcome has no forecast".into()))?;
-        let upcoming = step.issues.first().and_then(|&position| self.shared.get(position));
-        let mut totals = vec![0.0; lessons.len()];
-        progress.learner.learn(&lessons, &mut totals, upcoming.map(Vec::as_slice));
-
+        if !std::mem::take(&mut progress.ahead) {
+            self.teach(progress, step)?;
+        }
         progress.score *= 1.0 - self.job.options.forget_loss;
-        for (arrival, total) in step.arrivals.iter().zip(totals) {
-            let loss = total / self.layout.flat().numbers() as f64;
+        for (arrival, total) in step.arrivals.iter().zip(&progress.totals) {
+            let loss = total / self.problem.layout.flat().numbers() as f64;
             progress.losses[arrival.round] += loss;
             progress.score += arrival.importance * loss;
             if arrival.last {
@@ -188,20 +196,53 @@ impl<'a, V: Vector> Task<'a, '_, V> {
         Err(Error::Data("a loss is infinite; was an array changed after it was checked?".into()))
     }
 
-    fn issue(&self, progress: &mut Progress<V>, position: usize) {
-        let (job, flat) = (self.job, self.layout.flat());
+    fn teach(&self, progress: &mut Progress<V>, step: &Step) -> Result<()> {
+        let mut lessons = Vec::with_capacity(step.arrivals.len());
+        for arrival in &step.arrivals {
+            let issued = progress.open[arrival.round].as_ref();
+            let issued = issued.ok_or_else(|| Error::Data("an outcome has no forecast".into()))?;
+            lessons.push(Lesson {
+                experts: self.shared.get(arrival.round).unwrap_or(&issued.experts),
+                forecast: &issued.forecast,
+                outcomes: &arrival.outcomes,
+                importance: arrival.importance,
+            });
+        }
+        let upcoming = step.issues.first().and_then(|&position| self.shared.get(position));
+        progress.totals.resize(lessons.len(), 0.0);
+        progress.learner.learn(&lessons, &mut progress.totals, upcoming.map(Vec::as_slice));
+        Ok(())
+    }
+
+    fn issue(&self, progress: &mut Progress<V>, position: usize, sequel: Option<&Arrival>) {
+        let (job, flat) = (self.job, self.problem.layout.flat());
         let round = self.schedule.rounds[position];
         let mut issued = self.open_round(progress, position);
         let experts = self.shared.get(position).unwrap_or(&issued.experts);
-        progress.learner.forecast(experts, &mut issued.forecast, &mut progress.crossed);
+        let (learner, forecast, crossed) =
+            (&mut progress.learner, &mut issued.forecast, &mut progress.crossed);
 
         let entry = round - job.experts.held_rounds();
-        if let Some(mut leader) = job.leaders.challenge(entry, self.candidate, progress.score) {
-            flat.unpack(self.isa, &issued.forecast, leader.forecast);
-            leader.crossed.copy_from_slice(&progress.crossed);
-            if !leader.weights.is_empty() {
-                progress.learner.write_weights(leader.weights, &mut progress.scratch);
+        let mut leader = job.leaders.challenge(entry, self.candidate, progress.score);
+        if let Some(leader) = leader.as_mut().filter(|leader| !leader.weights.is_empty()) {
+            learner.write_weights(leader.weights, &mut progress.scratch);
+        }
+        match sequel.filter(|_| learner.learns_by_section()) {
+            Some(Arrival { outcomes, importance, .. }) => {
+                progress.totals = vec![learner.forecast_and_learn(
+                    experts,
+                    forecast,
+                    crossed,
+                    outcomes,
+                    *importance,
+                )];
+                progress.ahead = true;
             }
+            None => learner.forecast(experts, forecast, crossed),
+        }
+        if let Some(mut leader) = leader {
+            flat.unpack(self.isa, forecast, leader.forecast);
+            leader.crossed.copy_from_slice(crossed);
         }
         if let Ok(place) = usize::try_from(job.keep[round]) {
             let mut record = lock(&job.records[self.candidate]);
@@ -212,7 +253,7 @@ impl<'a, V: Vector> Task<'a, '_, V> {
             false => progress.recycled.push(issued),
         }
         progress.unreported += 1;
-        if progress.unreported * self.layout.vectors() >= REPORT_EVERY {
+        if progress.unreported * self.problem.layout.vectors() >= REPORT_EVERY {
             job.control.advance(std::mem::take(&mut progress.unreported));
         }
     }

@@ -3,13 +3,17 @@
 use std::ops::Range;
 
 use super::Learner;
-use crate::axis::forward_row;
+use crate::layout::bands;
 use crate::loss::Lesson;
 use crate::prior::among_members;
 use crate::rule::single_pass::{self, SinglePass};
 use crate::rule::{Cells, Regrets};
 use crate::simd::Vector;
 use crate::vectorized;
+
+/// Cells that are judged together in a single pass: enough to make starting its loop cheap, and few
+/// enough for the nearest cache.
+const JUDGED_CELLS: usize = 48;
 
 /// What the rule learns from.
 #[derive(Clone, Copy)]
@@ -21,34 +25,79 @@ enum Source<'a, V> {
     Lesson(&'a Lesson<'a, V>, &'a [V]),
 }
 
-impl<V: Vector> Learner<'_, V> {
+/// Some rows of the learner's cells. A macro, so that it borrows only these fields.
+macro_rules! cells {
+    ($learner:ident, $rows:expr) => {{
+        let (rows, width): (Range<usize>, _) = ($rows, $learner.reduced.row_vectors());
+        Cells {
+            isa: $learner.isa,
+            experts: $learner.reduced.experts,
+            priors: $learner.priors.of_band(rows.start * $learner.reduced.blocks),
+            memory: &mut $learner.memory[rows.start * width..rows.end * width],
+            work: &mut $learner.weights.values[rows.start * width..rows.end * width],
+            scales: &mut $learner.scales,
+        }
+    }};
+}
+
+impl<'a, V: Vector> Learner<'a, V> {
     /// One update on the summed regret of `lessons`. Writes each one's total loss. `upcoming` are
     /// the experts of the next forecast, if they are at hand.
     pub fn learn(&mut self, lessons: &[Lesson<V>], losses: &mut [f64], upcoming: Option<&[V]>) {
-        let (isa, candidate, zero) = (self.isa, self.candidate, V::splat(self.isa, 0.0));
-        self.weights.resize(self.full.vectors(), zero);
-        let direct =
-            self.judge.gradient && candidate.tuning.is_bernstein() && !candidate.has_basis();
-        if let ([lesson], true) = (lessons, direct) {
-            let upcoming = upcoming.unwrap_or(lesson.experts);
-            self.judge.hear(lesson);
-            if self.seasoned && self.priors.are_equal && self.suits_single_pass {
-                self.learn_in_single_pass(lesson, upcoming);
+        self.weights.release(&self.problem.layout);
+        if let ([lesson], true) = (lessons, self.direct) {
+            // What is fetched this early is gone again by the time a large array needs it.
+            let upcoming = upcoming.filter(|_| !self.sectioned).unwrap_or(lesson.experts);
+            self.judge.hear(lesson.outcomes);
+            if self.takes_single_pass() {
+                let mut pass = self.start_pass();
+                self.feed(&mut pass, 0..self.reduced.rows, lesson, upcoming);
+                self.finish_pass(pass);
             } else {
                 self.derive_weights(Source::Lesson(lesson, upcoming));
             }
             losses[0] = self.judge.total_loss();
         } else {
-            vectorized!(isa, self.weights.fill(zero));
+            let (isa, regrets) = (self.isa, &mut self.weights.values[..]);
+            vectorized!(isa, regrets.fill(V::splat(isa, 0.0)));
             for (lesson, loss) in lessons.iter().zip(losses) {
-                self.judge.hear(lesson);
-                self.judge.add_regrets(lesson, &mut self.weights);
+                self.judge.hear(lesson.outcomes);
+                self.judge.add_regrets(lesson, regrets);
                 *loss = self.judge.total_loss();
             }
-            self.reduce();
+            self.weights.reduce(&self.reduced);
             self.derive_weights(Source::Stored);
         }
         (self.started, self.stale) = (true, false);
+    }
+
+    /// Whether [`Self::forecast_and_learn`] may be called.
+    pub fn learns_by_section(&self) -> bool {
+        self.sectioned && self.takes_single_pass()
+    }
+
+    /// Exactly [`Self::forecast`] and then [`Self::learn`] from that forecast, but a section at a
+    /// time, while its experts and weights are still in the cache. Returns the total loss.
+    pub fn forecast_and_learn(
+        &mut self,
+        experts: &[V],
+        forecast: &mut [V],
+        crossed: &mut [bool],
+        outcomes: &[(usize, f64)],
+        importance: f64,
+    ) -> f64 {
+        self.refresh();
+        self.judge.hear(outcomes);
+        let mut pass = self.start_pass();
+        for section in self.weights.sections() {
+            self.weights.weigh(&section, experts, forecast);
+            self.sort(section.rows.clone(), forecast, crossed);
+            let lesson = Lesson { experts, forecast, outcomes, importance };
+            self.feed(&mut pass, section.rows.clone(), &lesson, experts);
+            self.weights.swept_forward(section.rows.end - single_pass::lag(&self.reduced));
+        }
+        self.finish_pass(pass);
+        self.judge.total_loss()
     }
 
     /// Brings the weights into line with the memory.
@@ -57,57 +106,17 @@ impl<V: Vector> Learner<'_, V> {
             return;
         }
         if self.started {
-            self.weights.resize(self.reduced.vectors(), V::splat(self.isa, 0.0));
+            self.weights.release(&self.reduced);
             self.derive_weights(Source::Nothing);
         } else {
-            let prior = among_members(self.prior, &self.members);
-            if prior.len() > self.full.experts {
-                return self.full.pack(self.isa, &prior, &mut self.weights);
-            }
-            for (weight, &prior) in self.weights.iter_mut().zip(prior.iter().cycle()) {
-                *weight = V::splat(self.isa, prior);
-            }
+            self.weights.set(&among_members(self.problem.prior, &self.members));
         }
-    }
-
-    /// Step 3.
-    fn reduce(&mut self) {
-        let (rows, columns) = self.full.orient(&self.candidate.marginals, &self.candidate.levels);
-        if let Some(basis) = &rows.reduction {
-            self.sweeper.down(&basis.reduce, &mut self.weights, self.full.row_vectors());
-        }
-        if let Some(basis) = &columns.reduction {
-            let (rows, experts) = (self.reduced.rows, self.full.experts);
-            self.sweeper.across(&basis.reduce, &mut self.weights, rows, experts);
-        }
-    }
-
-    fn learn_in_single_pass(&mut self, lesson: &Lesson<V>, upcoming: &[V]) {
-        /// Enough to make the start of a call cheap, and few enough for the nearest cache.
-        const JUDGED_CELLS: usize = 48;
-        let (full, head) = (self.full, single_pass::head_rows(&self.full));
-        let cells = Cells {
-            isa: self.isa,
-            experts: full.experts,
-            priors: self.priors.of_band(0),
-            memory: &mut self.memory,
-            work: &mut self.weights,
-            scales: &mut self.scales,
-        };
-        let hearing = self.judge.rows(lesson, upcoming, 0..head);
-        let mut pass = SinglePass::begin(&self.candidate.tuning, full, self.down, cells, &hearing);
-        for rows in bands(head..full.rows, JUDGED_CELLS.div_ceil(full.blocks)) {
-            pass.proceed(rows.clone(), &self.judge.rows(lesson, upcoming, rows));
-        }
-        if pass.finish() { self.expand() } else { self.derive_weights(Source::Nothing) }
     }
 
     /// Steps 4 to 6, a band of rows at a time.
     fn derive_weights(&mut self, source: Source<V>) {
-        let (isa, width) = (self.isa, self.reduced.row_vectors());
         self.seasoned = true;
         for rows in bands(0..self.reduced.rows, self.band_rows) {
-            let band = rows.start * width..rows.end * width;
             let regrets = match source {
                 Source::Nothing => Regrets::None,
                 Source::Stored => Regrets::Stored,
@@ -115,48 +124,45 @@ impl<V: Vector> Learner<'_, V> {
                     Regrets::Of(self.judge.rows(lesson, upcoming, rows.clone()))
                 }
             };
-            let mut cells = Cells {
-                isa,
-                experts: self.full.experts,
-                priors: self.priors.of_band(rows.start * self.reduced.blocks),
-                memory: &mut self.memory[band.clone()],
-                work: &mut self.weights[band],
-                scales: &mut self.scales,
-            };
-            let any_newcomer = self.candidate.tuning.coefficients(&mut cells, regrets);
+            let any_newcomer =
+                self.candidate.tuning.coefficients(&mut cells!(self, rows.clone()), regrets);
             self.seasoned &= !any_newcomer;
-            if let Some(chain) = self.down {
-                let weights = &mut self.weights[..];
-                vectorized!(isa, {
-                    for row in rows {
-                        forward_row(isa, chain, weights, width, row);
-                    }
-                });
-            }
+            self.weights.sweep_forward(&self.reduced, rows);
         }
-        self.expand();
+        self.weights.expand(&self.reduced);
     }
 
-    /// As much of step 6 as cannot wait for the forecast. The axes commute.
-    fn expand(&mut self) {
-        let (rows, columns) = self.full.orient(&self.candidate.marginals, &self.candidate.levels);
-        if let Some(basis) = &columns.reduction {
-            let (rows, experts) = (self.reduced.rows, self.full.experts);
-            self.sweeper.across(&basis.expand, &mut self.weights, rows, experts);
-        }
-        if self.down.is_none() {
-            for operator in rows.expansion() {
-                self.sweeper.down(operator, &mut self.weights, self.full.row_vectors());
-            }
-        }
-        self.unfinished = true;
+    fn takes_single_pass(&self) -> bool {
+        self.suits_single_pass && self.seasoned && self.priors.are_equal
     }
-}
 
-/// Cuts `rows` into runs of `size`.
-pub(super) fn bands(
-    rows: Range<usize>,
-    size: usize,
-) -> impl DoubleEndedIterator<Item = Range<usize>> {
-    rows.clone().step_by(size).map(move |first| first..rows.end.min(first + size))
+    fn start_pass(&self) -> SinglePass<'a, V> {
+        SinglePass::new(self.isa, &self.candidate.tuning, self.reduced, self.weights.down)
+    }
+
+    fn feed(
+        &mut self,
+        pass: &mut SinglePass<V>,
+        mut rows: Range<usize>,
+        lesson: &Lesson<V>,
+        upcoming: &[V],
+    ) {
+        let mut cells = cells!(self, 0..self.reduced.rows);
+        if rows.start == 0 {
+            rows.start = single_pass::head_rows(&self.reduced);
+            pass.begin(&mut cells, &self.judge.rows(lesson, upcoming, 0..rows.start));
+        }
+        for rows in bands(rows, JUDGED_CELLS.div_ceil(self.reduced.blocks)) {
+            pass.proceed(&mut cells, rows.clone(), &self.judge.rows(lesson, upcoming, rows));
+        }
+    }
+
+    fn finish_pass(&mut self, pass: SinglePass<V>) {
+        if pass.finish(&mut cells!(self, 0..self.reduced.rows)) {
+            self.weights.expand(&self.reduced);
+        } else {
+            self.weights.release(&self.reduced);
+            self.derive_weights(Source::Nothing);
+        }
+    }
 }

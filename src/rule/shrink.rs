@@ -33,13 +33,7 @@ pub fn normalise_and_shrink<V: Vector>(tuning: &Tuning, cells: &mut Cells<V>) {
     {
         let priors = priors.weight(cell, experts);
         if thresholded {
-            for k in 0..experts {
-                work[k] = work[k] * priors[k] * scale;
-            }
-            threshold(isa, tuning, work);
-            for k in 0..experts {
-                work[k] = work[k].mul_add(own_share, fixed_share[k]);
-            }
+            threshold(isa, tuning, work, priors, scale, fixed_share);
         } else {
             let scale = scale * own_share;
             for k in 0..experts {
@@ -49,21 +43,42 @@ pub fn normalise_and_shrink<V: Vector>(tuning: &Tuning, cells: &mut Cells<V>) {
     }
 }
 
-/// The soft threshold and then the hard one. Where nothing is left, the first leader gets 1.
+/// Scales, applies the soft threshold and then the hard one, and adds the fixed share.
 #[inline(always)]
-fn threshold<V: Vector>(isa: V::Isa, tuning: &Tuning, coefficients: &mut [V]) {
-    let (soft, hard) = (V::splat(isa, tuning.soft_threshold), V::splat(isa, tuning.hard_threshold));
+fn threshold<V: Vector>(
+    isa: V::Isa,
+    tuning: &Tuning,
+    work: &mut [V],
+    priors: &[V],
+    scale: V,
+    fixed_share: &[V],
+) {
+    let (less, hard) =
+        (V::splat(isa, -tuning.soft_threshold), V::splat(isa, tuning.hard_threshold));
+    let own_share = V::splat(isa, 1.0 - tuning.fixed_share);
+    let mut highest = V::splat(isa, 0.0);
+    for k in 0..work.len() {
+        highest = highest.max(work[k] * priors[k]);
+    }
+    let emptied = highest.mul_add(scale, less).at_most(hard);
+    if !V::any(isa, emptied) {
+        for k in 0..work.len() {
+            let reduced = (work[k] * priors[k]).mul_add(scale, less);
+            work[k] = reduced
+                .mul_add(own_share, fixed_share[k])
+                .when(hard.below(reduced), fixed_share[k]);
+        }
+        return;
+    }
+    // Where nothing is left, the first leader gets 1.
     let (zero, one, never) =
         (V::splat(isa, 0.0), V::splat(isa, 1.0), V::splat(isa, V::GUARDS.huge));
-    let mut highest = zero;
-    for &coefficient in &*coefficients {
-        highest = highest.max(coefficient);
-    }
-    let mut rescued = never.when(hard.below(highest - soft), highest);
-    for coefficient in coefficients {
-        let leads = rescued.at_most(*coefficient);
-        let reduced = *coefficient - soft;
-        *coefficient = one.when(leads, reduced.when(hard.below(reduced), zero));
+    let mut rescued = highest.when(emptied, never);
+    for k in 0..work.len() {
+        let leads = rescued.at_most(work[k] * priors[k]);
+        let reduced = (work[k] * priors[k]).mul_add(scale, less);
+        let kept = one.when(leads, reduced.when(hard.below(reduced), zero));
+        work[k] = kept.mul_add(own_share, fixed_share[k]);
         rescued = never.when(leads, rescued);
     }
 }

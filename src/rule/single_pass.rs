@@ -16,6 +16,9 @@ use crate::simd::{Isa, Vector};
 use crate::spline::Chain;
 use crate::vectorized;
 
+/// How many vectors ahead the memory is fetched.
+const AHEAD: usize = 32;
+
 /// One update on its way through all the cells. The prior must be equal weights, and no expert a
 /// newcomer.
 pub struct SinglePass<'a, V: Vector> {
@@ -23,7 +26,6 @@ pub struct SinglePass<'a, V: Vector> {
     layout: Layout,
     /// The smoother down the rows.
     down: Option<&'a Chain>,
-    cells: Cells<'a, V>,
     pipeline: Pipeline<V, true>,
 }
 
@@ -38,35 +40,33 @@ pub fn head_rows(layout: &Layout) -> usize {
 }
 
 /// How many rows the scaling follows behind: enough for a cell to come out and then be summed.
-fn lag(layout: &Layout) -> usize {
+pub fn lag(layout: &Layout) -> usize {
     (DEPTH + 1 + layout.experts).div_ceil(layout.row_vectors())
 }
 
 impl<'a, V: Vector> SinglePass<'a, V> {
-    /// Takes in the [`head_rows`].
-    pub fn begin(
-        tuning: &'a Tuning,
-        layout: Layout,
-        down: Option<&'a Chain>,
-        mut cells: Cells<'a, V>,
-        head: &Hearing<V>,
-    ) -> Self {
+    pub fn new(isa: V::Isa, tuning: &'a Tuning, layout: Layout, down: Option<&'a Chain>) -> Self {
+        let pipeline = vectorized!(isa, Pipeline::new(Bernstein::new(isa, tuning)));
+        Self { tuning, layout, down, pipeline }
+    }
+
+    /// Takes in the [`head_rows`]. `cells` are all the cells, here and below.
+    pub fn begin(&mut self, cells: &mut Cells<V>, head: &Hearing<V>) {
         vectorized!(cells.isa, {
-            let mut pipeline = Pipeline::new(Bernstein::new(cells.isa, tuning));
-            pipeline.hear(head, &mut cells);
-            let mut pass = Self { tuning, layout, down, cells, pipeline };
-            pass.finish_rows(0..1);
-            pass
+            let mut pipeline = self.pipeline;
+            pipeline.hear(head, cells);
+            self.pipeline = pipeline;
+            self.finish_rows(cells, 0..1);
         })
     }
 
     /// Takes in the next rows.
-    pub fn proceed(&mut self, rows: Range<usize>, hearing: &Hearing<V>) {
-        let (isa, count, priors) = (self.cells.isa, self.cells.experts, self.cells.priors);
+    pub fn proceed(&mut self, cells: &mut Cells<V>, rows: Range<usize>, hearing: &Hearing<V>) {
+        let (isa, count, priors) = (cells.isa, cells.experts, cells.priors);
         let (width, lag) = (self.layout.row_vectors(), lag(&self.layout));
         let (start, length) = (rows.start * width, rows.len() * width);
-        let work = Cell::from_mut(&mut *self.cells.work).as_slice_of_cells();
-        let memory = Cell::from_mut(&mut *self.cells.memory).as_slice_of_cells();
+        let work = Cell::from_mut(&mut *cells.work).as_slice_of_cells();
+        let memory = Cell::from_mut(&mut *cells.memory).as_slice_of_cells();
         vectorized!(isa, {
             // Windows of one length, so that one index serves them all without a check.
             let (experts, upcoming) = (&hearing.experts[..length], &hearing.upcoming[..length]);
@@ -76,6 +76,8 @@ impl<'a, V: Vector> SinglePass<'a, V> {
             let above = &work[start - (lag + 1) * width..][..length];
             let newer = &memory[start - SPREAD_LAG..][..length];
             let older = &memory[start - REGRET_LAG..][..length];
+
+            let ahead = &memory[(start + AHEAD).min(memory.len() - length)..][..length];
 
             let zero = V::splat(isa, 0.0);
             let (caution, prior) = (priors.caution(0, count)[0], priors.weight(0, count)[0]);
@@ -95,6 +97,7 @@ impl<'a, V: Vector> SinglePass<'a, V> {
                     total = zero;
                     for i in first..length.min(first + count) {
                         isa.prefetch(&upcoming[i]);
+                        isa.prefetch(&ahead[i]);
                         total = total + summed[i].get();
                         let coefficient = scaled[i].get().mul_add(scale, fixed_share);
                         scaled[i].set(above[i].get().mul_add(link, coefficient));
@@ -115,17 +118,17 @@ impl<'a, V: Vector> SinglePass<'a, V> {
     }
 
     /// Returns false if a score was too large for the pipeline. Then only the memory is right.
-    pub fn finish(mut self) -> bool {
-        vectorized!(self.cells.isa, {
-            let extremes = self.pipeline.drain(&mut self.cells);
-            self.finish_rows(self.layout.rows - lag(&self.layout)..self.layout.rows);
-            self.tuning.within_reach::<V>(self.cells.isa, extremes.widest_score)
+    pub fn finish(self, cells: &mut Cells<V>) -> bool {
+        vectorized!(cells.isa, {
+            let extremes = self.pipeline.drain(cells);
+            self.finish_rows(cells, self.layout.rows - lag(&self.layout)..self.layout.rows);
+            self.tuning.within_reach::<V>(cells.isa, extremes.widest_score)
         })
     }
 
     #[inline(always)]
-    fn finish_rows(&mut self, rows: Range<usize>) {
-        let (cells, width) = (&mut self.cells, self.layout.row_vectors());
+    fn finish_rows(&self, cells: &mut Cells<V>, rows: Range<usize>) {
+        let width = self.layout.row_vectors();
         for row in rows {
             let work = &mut cells.work[row * width..][..width];
             let mut own = Cells { work, memory: &mut [], scales: cells.scales, ..*cells };

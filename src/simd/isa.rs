@@ -102,10 +102,6 @@ pub trait Isa: pulp::Simd {
     /// Starts to move `item` from memory into the second-level cache.
     #[inline(always)]
     fn prefetch<T>(self, _item: &T) {}
-
-    /// Starts to move `item` into the first-level cache.
-    #[inline(always)]
-    fn prefetch_near<T>(self, _item: &T) {}
 }
 
 impl Isa for pulp::Scalar {
@@ -119,7 +115,7 @@ impl Isa for pulp::aarch64::Neon {
 
 #[cfg(target_arch = "x86_64")]
 mod x86 {
-    use core::arch::x86_64::{__m256, __m512i, _MM_HINT_T0, _MM_HINT_T1};
+    use core::arch::x86_64::{__m256, __m512i, _MM_HINT_T1};
 
     use pulp::x86::{V3, V4};
     use pulp::{Simd, cast};
@@ -130,6 +126,15 @@ mod x86 {
     const LARGER_SIZE: i32 = 0b1011;
     /// For `reduce`: the distance from the nearest whole number.
     const FROM_NEAREST: i32 = 0b1000;
+
+    #[inline(always)]
+    fn prefetch<T>(sse: pulp::core_arch::x86::Sse, item: &T) {
+        const CACHE_LINE: usize = 64;
+        for line in 0..size_of::<T>().div_ceil(CACHE_LINE) {
+            let start = std::ptr::from_ref(item).cast::<i8>();
+            sse._mm_prefetch::<_MM_HINT_T1>(start.wrapping_add(line * CACHE_LINE));
+        }
+    }
 
     impl Isa for V4 {
         type Alignment = __m512i;
@@ -221,12 +226,7 @@ mod x86 {
 
         #[inline(always)]
         fn prefetch<T>(self, item: &T) {
-            self.sse._mm_prefetch::<_MM_HINT_T1>(std::ptr::from_ref(item).cast());
-        }
-
-        #[inline(always)]
-        fn prefetch_near<T>(self, item: &T) {
-            self.sse._mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(item).cast());
+            prefetch(self.sse, item);
         }
     }
 
@@ -270,12 +270,7 @@ mod x86 {
 
         #[inline(always)]
         fn prefetch<T>(self, item: &T) {
-            self.sse._mm_prefetch::<_MM_HINT_T1>(std::ptr::from_ref(item).cast());
-        }
-
-        #[inline(always)]
-        fn prefetch_near<T>(self, item: &T) {
-            self.sse._mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(item).cast());
+            prefetch(self.sse, item);
         }
     }
 }
