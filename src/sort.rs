@@ -7,7 +7,11 @@ use crate::simd::Vector;
 /// out of order by more than the relative `rounding`.
 #[inline(always)]
 pub fn sort_line(line: &mut [f64], rounding: f64) -> bool {
-    if is_ordered(line) {
+    let mut ordered = true;
+    for index in 1..line.len() {
+        ordered &= line[index - 1] <= line[index];
+    }
+    if ordered {
         return false;
     }
     let mut crossed = false;
@@ -30,14 +34,15 @@ pub fn sort_line(line: &mut [f64], rounding: f64) -> bool {
     crossed
 }
 
-/// False if there is a NaN. It has no early exit, so that it compiles to vector instructions.
+/// Whether the levels that run through the lanes of `row` are in order. False if there is a NaN.
 #[inline(always)]
-fn is_ordered(line: &[f64]) -> bool {
-    let mut ordered = true;
-    for index in 1..line.len() {
-        ordered &= line[index - 1] <= line[index];
+fn is_ordered<V: Vector>(isa: V::Isa, row: &[V]) -> bool {
+    let (zero, mut ordered) = (V::splat(isa, 0.0), V::splat(isa, 1.0));
+    let mut next = row[row.len() - 1].spread_lane(V::LANES - 1);
+    for &vector in row.iter().rev() {
+        (ordered, next) = (ordered.when(vector.at_most(vector.successors(next)), zero), vector);
     }
-    ordered
+    !V::any(isa, ordered.at_most(zero))
 }
 
 /// Sorts a packed forecast along its levels. `line` is working memory.
@@ -52,12 +57,12 @@ pub fn sort<V: Vector>(
     line.resize(layout.levels.next_multiple_of(V::LANES), 0.0);
     if layout.levels_in_lanes {
         for (row, crossed) in forecast.chunks_exact_mut(layout.blocks).zip(crossed) {
-            for (vector, part) in row.iter().zip(line.chunks_exact_mut(V::LANES)) {
-                vector.store(part);
-            }
-            if is_ordered(line) {
+            if is_ordered(isa, row) {
                 *crossed = false;
                 continue;
+            }
+            for (vector, part) in row.iter().zip(line.chunks_exact_mut(V::LANES)) {
+                vector.store(part);
             }
             let (used, spare) = line.split_at_mut(layout.levels);
             *crossed = sort_line(used, V::GUARDS.rounding);
@@ -83,6 +88,13 @@ fn sort_block<V: Vector>(
     line: &mut [f64],
 ) {
     let (zero, one) = (V::splat(isa, 0.0), V::splat(isa, 1.0));
+    let mut ordered = one;
+    for level in 1..line.len() {
+        ordered = ordered.when(column[(level - 1) * stride].at_most(column[level * stride]), zero);
+    }
+    if !V::any(isa, ordered.at_most(zero)) {
+        return crossed.fill(false);
+    }
     let mut has_gap = zero;
     for level in 0..line.len() {
         has_gap = has_gap.when(column[level * stride].known(), one);

@@ -79,7 +79,7 @@ impl<V: Vector> Fetcher<'_, V> {
     fn fetch<const N: usize>(&mut self) {
         if let Some((next, rest)) = self.1.split_first_chunk::<N>() {
             for vector in next {
-                self.0.prefetch(vector);
+                self.0.prefetch_near(vector);
             }
             self.1 = rest;
         }

@@ -224,21 +224,17 @@ impl<'a, V: Vector> Task<'a, '_, V> {
 
         let entry = round - job.experts.held_rounds();
         let mut leader = job.leaders.challenge(entry, self.candidate, progress.score);
+        let sequel = sequel.filter(|_| learner.learns_by_section());
+        if sequel.is_none() {
+            learner.forecast(experts, forecast, crossed);
+        }
         if let Some(leader) = leader.as_mut().filter(|leader| !leader.weights.is_empty()) {
             learner.write_weights(leader.weights, &mut progress.scratch);
         }
-        match sequel.filter(|_| learner.learns_by_section()) {
-            Some(Arrival { outcomes, importance, .. }) => {
-                progress.totals = vec![learner.forecast_and_learn(
-                    experts,
-                    forecast,
-                    crossed,
-                    outcomes,
-                    *importance,
-                )];
-                progress.ahead = true;
-            }
-            None => learner.forecast(experts, forecast, crossed),
+        if let Some(Arrival { outcomes, importance, .. }) = sequel {
+            let total =
+                learner.forecast_and_learn(experts, forecast, crossed, outcomes, *importance);
+            (progress.totals, progress.ahead) = (vec![total], true);
         }
         if let Some(mut leader) = leader {
             flat.unpack(self.isa, forecast, leader.forecast);

@@ -250,7 +250,7 @@ impl<'a, V: Vector> Weights<'a, V> {
                 for block in 0..blocks {
                     let (mut total, mut mass) = (zero, zero);
                     for i in block * count..width.min((block + 1) * count) {
-                        isa.prefetch(&soon[i]);
+                        isa.prefetch_near(&soon[i]);
                         if SWEEP {
                             own[i].set(next[i].get().mul_add(link, own[i].get() * pivot));
                         }

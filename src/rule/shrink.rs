@@ -33,7 +33,14 @@ pub fn normalise_and_shrink<V: Vector>(tuning: &Tuning, cells: &mut Cells<V>) {
     {
         let priors = priors.weight(cell, experts);
         if thresholded {
-            threshold(isa, tuning, work, priors, scale, fixed_share);
+            let mut highest = zero;
+            for k in 0..experts {
+                highest = highest.max(work[k] * priors[k]);
+            }
+            let mut threshold = Threshold::new(isa, tuning, scale, highest);
+            for k in 0..experts {
+                work[k] = threshold.next(work[k] * priors[k]).mul_add(own_share, fixed_share[k]);
+            }
         } else {
             let scale = scale * own_share;
             for k in 0..experts {
@@ -43,42 +50,34 @@ pub fn normalise_and_shrink<V: Vector>(tuning: &Tuning, cells: &mut Cells<V>) {
     }
 }
 
-/// Scales, applies the soft threshold and then the hard one, and adds the fixed share.
-#[inline(always)]
-fn threshold<V: Vector>(
+/// The soft threshold and then the hard one, for the experts of one cell in turn. Where nothing is
+/// left, the first leader gets 1.
+pub struct Threshold<V: Vector> {
     isa: V::Isa,
-    tuning: &Tuning,
-    work: &mut [V],
-    priors: &[V],
     scale: V,
-    fixed_share: &[V],
-) {
-    let (less, hard) =
-        (V::splat(isa, -tuning.soft_threshold), V::splat(isa, tuning.hard_threshold));
-    let own_share = V::splat(isa, 1.0 - tuning.fixed_share);
-    let mut highest = V::splat(isa, 0.0);
-    for k in 0..work.len() {
-        highest = highest.max(work[k] * priors[k]);
+    minus_soft: V,
+    hard: V,
+    /// The leader's value in the lanes that still wait for it, and out of reach in the others.
+    rescued: V,
+}
+
+impl<V: Vector> Threshold<V> {
+    /// The coefficients are `scale` times the values to come, of which `highest` is the largest.
+    #[inline(always)]
+    pub fn new(isa: V::Isa, tuning: &Tuning, scale: V, highest: V) -> Self {
+        let (minus_soft, hard) =
+            (V::splat(isa, -tuning.soft_threshold), V::splat(isa, tuning.hard_threshold));
+        let emptied = highest.mul_add(scale, minus_soft).at_most(hard);
+        let rescued = highest.when(emptied, V::splat(isa, V::GUARDS.huge));
+        Self { isa, scale, minus_soft, hard, rescued }
     }
-    let emptied = highest.mul_add(scale, less).at_most(hard);
-    if !V::any(isa, emptied) {
-        for k in 0..work.len() {
-            let reduced = (work[k] * priors[k]).mul_add(scale, less);
-            work[k] = reduced
-                .mul_add(own_share, fixed_share[k])
-                .when(hard.below(reduced), fixed_share[k]);
-        }
-        return;
-    }
-    // Where nothing is left, the first leader gets 1.
-    let (zero, one, never) =
-        (V::splat(isa, 0.0), V::splat(isa, 1.0), V::splat(isa, V::GUARDS.huge));
-    let mut rescued = highest.when(emptied, never);
-    for k in 0..work.len() {
-        let leads = rescued.at_most(work[k] * priors[k]);
-        let reduced = (work[k] * priors[k]).mul_add(scale, less);
-        let kept = one.when(leads, reduced.when(hard.below(reduced), zero));
-        work[k] = kept.mul_add(own_share, fixed_share[k]);
-        rescued = never.when(leads, rescued);
+
+    #[inline(always)]
+    pub fn next(&mut self, value: V) -> V {
+        let (zero, one) = (V::splat(self.isa, 0.0), V::splat(self.isa, 1.0));
+        let (leads, reduced) =
+            (self.rescued.at_most(value), value.mul_add(self.scale, self.minus_soft));
+        self.rescued = V::splat(self.isa, V::GUARDS.huge).when(leads, self.rescued);
+        one.when(leads, reduced.when(self.hard.below(reduced), zero))
     }
 }

@@ -9,7 +9,8 @@ use std::ops::Range;
 
 use super::bernstein::Bernstein;
 use super::pipeline::{DEPTH, Pipeline, REGRET_LAG, SPREAD_LAG};
-use super::{Cells, Hearing, Rule, Tuning, shrink};
+use super::shrink::{self, Threshold};
+use super::{Cells, Hearing, Rule, Tuning};
 use crate::axis::forward_row;
 use crate::layout::Layout;
 use crate::simd::{Isa, Vector};
@@ -17,7 +18,7 @@ use crate::spline::Chain;
 use crate::vectorized;
 
 /// How many vectors ahead the memory is fetched.
-const AHEAD: usize = 32;
+const AHEAD: usize = 16;
 
 /// One update on its way through all the cells. The prior must be equal weights, and no expert a
 /// newcomer.
@@ -31,7 +32,7 @@ pub struct SinglePass<'a, V: Vector> {
 
 /// Whether a single pass can do the work of [`Tuning::coefficients`].
 pub fn suits(tuning: &Tuning, layout: &Layout) -> bool {
-    tuning.rule == Rule::Bewa && !tuning.has_threshold() && layout.rows > 2 * head_rows(layout)
+    tuning.rule == Rule::Bewa && layout.rows > 2 * head_rows(layout)
 }
 
 /// The rows that go into the pipeline before the loop can start.
@@ -62,6 +63,18 @@ impl<'a, V: Vector> SinglePass<'a, V> {
 
     /// Takes in the next rows.
     pub fn proceed(&mut self, cells: &mut Cells<V>, rows: Range<usize>, hearing: &Hearing<V>) {
+        match self.tuning.has_threshold() {
+            true => self.turn_through::<true>(cells, rows, hearing),
+            false => self.turn_through::<false>(cells, rows, hearing),
+        }
+    }
+
+    fn turn_through<const THRESHOLD: bool>(
+        &mut self,
+        cells: &mut Cells<V>,
+        rows: Range<usize>,
+        hearing: &Hearing<V>,
+    ) {
         let (isa, count, priors) = (cells.isa, cells.experts, cells.priors);
         let (width, lag) = (self.layout.row_vectors(), lag(&self.layout));
         let (start, length) = (rows.start * width, rows.len() * width);
@@ -83,9 +96,9 @@ impl<'a, V: Vector> SinglePass<'a, V> {
             let (caution, prior) = (priors.caution(0, count)[0], priors.weight(0, count)[0]);
             let (members, fixed_share) = (V::splat(isa, count as f64), priors.fixed_share[0]);
             let own_share = V::splat(isa, 1.0 - self.tuning.fixed_share);
-            let (mut pipeline, mut total, mut first) = (self.pipeline, zero, 0);
+            let (mut pipeline, mut total, mut highest, mut first) = (self.pipeline, zero, zero, 0);
             for power in &scaled[..count] {
-                total = total + power.get();
+                (total, highest) = (total + power.get(), highest.max(power.get()));
             }
             for (row, verdicts) in rows.zip(hearing.verdicts.chunks_exact(self.layout.blocks)) {
                 let link = match self.down {
@@ -93,13 +106,20 @@ impl<'a, V: Vector> SinglePass<'a, V> {
                     None => zero,
                 };
                 for &verdict in verdicts {
+                    let mut threshold =
+                        Threshold::new(isa, self.tuning, members / total, highest * prior);
                     let scale = members / total * own_share * prior;
-                    total = zero;
+                    (total, highest) = (zero, zero);
                     for i in first..length.min(first + count) {
                         isa.prefetch(&upcoming[i]);
-                        isa.prefetch(&ahead[i]);
-                        total = total + summed[i].get();
-                        let coefficient = scaled[i].get().mul_add(scale, fixed_share);
+                        isa.prefetch_near(&ahead[i]);
+                        (total, highest) = (total + summed[i].get(), highest.max(summed[i].get()));
+                        let coefficient = match THRESHOLD {
+                            true => threshold
+                                .next(scaled[i].get() * prior)
+                                .mul_add(own_share, fixed_share),
+                            false => scaled[i].get().mul_add(scale, fixed_share),
+                        };
                         scaled[i].set(above[i].get().mul_add(link, coefficient));
 
                         let regret = verdict.seasoned_regret(isa, experts[i]);

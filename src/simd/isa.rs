@@ -102,6 +102,10 @@ pub trait Isa: pulp::Simd {
     /// Starts to move `item` from memory into the second-level cache.
     #[inline(always)]
     fn prefetch<T>(self, _item: &T) {}
+
+    /// The same for the first-level cache.
+    #[inline(always)]
+    fn prefetch_near<T>(self, _item: &T) {}
 }
 
 impl Isa for pulp::Scalar {
@@ -115,7 +119,7 @@ impl Isa for pulp::aarch64::Neon {
 
 #[cfg(target_arch = "x86_64")]
 mod x86 {
-    use core::arch::x86_64::{__m256, __m512i, _MM_HINT_T1};
+    use core::arch::x86_64::{__m256, __m512i, _MM_HINT_T0, _MM_HINT_T1};
 
     use pulp::x86::{V3, V4};
     use pulp::{Simd, cast};
@@ -128,11 +132,11 @@ mod x86 {
     const FROM_NEAREST: i32 = 0b1000;
 
     #[inline(always)]
-    fn prefetch<T>(sse: pulp::core_arch::x86::Sse, item: &T) {
+    fn prefetch<const HINT: i32, T>(sse: pulp::core_arch::x86::Sse, item: &T) {
         const CACHE_LINE: usize = 64;
         for line in 0..size_of::<T>().div_ceil(CACHE_LINE) {
             let start = std::ptr::from_ref(item).cast::<i8>();
-            sse._mm_prefetch::<_MM_HINT_T1>(start.wrapping_add(line * CACHE_LINE));
+            sse._mm_prefetch::<HINT>(start.wrapping_add(line * CACHE_LINE));
         }
     }
 
@@ -226,7 +230,12 @@ mod x86 {
 
         #[inline(always)]
         fn prefetch<T>(self, item: &T) {
-            prefetch(self.sse, item);
+            prefetch::<_MM_HINT_T1, T>(self.sse, item);
+        }
+
+        #[inline(always)]
+        fn prefetch_near<T>(self, item: &T) {
+            prefetch::<_MM_HINT_T0, T>(self.sse, item);
         }
     }
 
@@ -270,7 +279,12 @@ mod x86 {
 
         #[inline(always)]
         fn prefetch<T>(self, item: &T) {
-            prefetch(self.sse, item);
+            prefetch::<_MM_HINT_T1, T>(self.sse, item);
+        }
+
+        #[inline(always)]
+        fn prefetch_near<T>(self, item: &T) {
+            prefetch::<_MM_HINT_T0, T>(self.sse, item);
         }
     }
 }

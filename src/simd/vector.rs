@@ -75,6 +75,8 @@ pub trait Vector:
     fn set_lane(&mut self, index: usize, value: f64);
     /// One lane in all lanes. From memory this costs no arithmetic.
     fn spread_lane(&self, index: usize) -> Self;
+    /// Each lane's successor: all of `self` but the first, and then the first of `next`.
+    fn successors(self, next: Self) -> Self;
 
     /// `self * factor + addend`.
     fn mul_add(self, factor: Self, addend: Self) -> Self;
@@ -130,6 +132,19 @@ const EXP2_SINGLE: [f64; 6] = [
     0.6931471805599451,
     1.0,
 ];
+
+/// Fills `target`, which is shorter than `source`, in pieces whose sizes the compiler knows. A copy
+/// of any other size is a function call.
+#[inline(always)]
+fn copy_few(source: &[f64; MAX_LANES], target: &mut [f64]) {
+    let mut done = 0;
+    for size in [8, 4, 2, 1] {
+        if let Some(piece) = target.get_mut(done..done + size) {
+            piece.copy_from_slice(&source[done..done + size]);
+            done += size;
+        }
+    }
+}
 
 macro_rules! binary {
     ($($method:ident => $op:ident),*) => {$(
@@ -213,7 +228,7 @@ macro_rules! vector {
                 }
                 match values.get_mut(..Self::LANES) {
                     Some(whole) => whole.copy_from_slice(&wide[..Self::LANES]),
-                    None => values.copy_from_slice(&wide[..values.len()]),
+                    None => copy_few(&wide, values),
                 }
             }
 
@@ -225,6 +240,13 @@ macro_rules! vector {
             #[inline(always)]
             fn spread_lane(&self, index: usize) -> Self {
                 Self::new(self.isa, self.isa.$splat(cast_slice(from_ref(&self.lanes))[index]))
+            }
+
+            #[inline(always)]
+            fn successors(self, next: Self) -> Self {
+                let both = [self.lanes, next.lanes];
+                let later = &cast_slice::<_, $real>(&both)[1..=Self::LANES];
+                Self::new(self.isa, bytemuck::pod_read_unaligned(cast_slice(later)))
             }
 
             #[inline(always)]
