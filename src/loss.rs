@@ -142,7 +142,7 @@ impl<V: Vector> Judge<V> {
         upcoming: &'a [V],
         rows: Range<usize>,
     ) -> Hearing<'a, V> {
-        let (isa, loss, layout) = (self.isa, self.loss, self.layout);
+        let (isa, layout) = (self.isa, self.layout);
         let (blocks, zero) = (layout.blocks, V::splat(isa, 0.0));
         let forecasts = &lesson.forecast[rows.start * blocks..rows.end * blocks];
         if self.verdicts.len() < forecasts.len() {
@@ -153,6 +153,7 @@ impl<V: Vector> Judge<V> {
         let (by_row, by_block) = (&by_row[rows.clone()], &by_block[..blocks]);
         let (counted, verdicts) = (&self.counted[..blocks], &mut self.verdicts[..forecasts.len()]);
         vectorized!(isa, {
+            let (loss, layout, blocks) = (self.loss, self.layout, self.layout.blocks);
             let (mut total, importance) = (self.total, V::splat(isa, lesson.importance));
             let lines = forecasts.chunks_exact(blocks).zip(verdicts.chunks_exact_mut(blocks));
             for ((forecasts, verdicts), &of_row) in lines.zip(by_row) {

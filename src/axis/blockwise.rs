@@ -45,8 +45,9 @@ impl<V: Vector> Blockwise<V> {
     /// Smooths some whole rows in place. It needs little from memory, so it also fetches as many
     /// vectors of `wanted`.
     pub fn apply(&self, band: &mut [V], experts: usize, wanted: &[V]) {
-        let width = self.blocks.len() * experts;
         vectorized!(self.isa, {
+            let (band, experts) = (band, experts);
+            let width = self.blocks.len() * experts;
             let mut wanted = Fetcher(self.isa, wanted);
             for row in band.chunks_exact_mut(width) {
                 self.blocks[0].forward(&mut row[..experts], None, &mut wanted);

@@ -223,11 +223,11 @@ impl<'a, V: Vector> Task<'a, '_, V> {
             (&mut progress.learner, &mut issued.forecast, &mut progress.crossed);
 
         let entry = round - job.experts.held_rounds();
-        let mut leader = job.leaders.challenge(entry, self.candidate, progress.score);
         let sequel = sequel.filter(|_| learner.learns_by_section());
         if sequel.is_none() {
             learner.forecast(experts, forecast, crossed);
         }
+        let mut leader = job.leaders.challenge(entry, self.candidate, progress.score);
         if let Some(leader) = leader.as_mut().filter(|leader| !leader.weights.is_empty()) {
             learner.write_weights(leader.weights, &mut progress.scratch);
         }

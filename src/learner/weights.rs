@@ -226,10 +226,11 @@ impl<'a, V: Vector> Weights<'a, V> {
         experts: &[V],
         forecast: &mut [V],
     ) {
-        let (isa, count, last) = (self.isa, self.layout.experts, self.layout.rows - 1);
-        let (width, blocks) = (self.layout.row_vectors(), self.layout.blocks);
-        let weights = Cell::from_mut(&mut self.values[..]).as_slice_of_cells();
-        vectorized!(isa, {
+        vectorized!(self.isa, {
+            let (isa, count, last) = (self.isa, self.layout.experts, self.layout.rows - 1);
+            let (width, blocks) = (self.layout.row_vectors(), self.layout.blocks);
+            let weights = Cell::from_mut(&mut self.values[..]).as_slice_of_cells();
+            let (experts, forecast) = (experts, forecast);
             let (zero, tiny) = (V::splat(isa, 0.0), V::splat(isa, V::GUARDS.tiny));
             // Each division waits until the next cell has been summed, so that nothing waits for it.
             let mut waiting = (rows.start * blocks, zero, tiny);

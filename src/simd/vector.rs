@@ -244,9 +244,12 @@ macro_rules! vector {
 
             #[inline(always)]
             fn successors(self, next: Self) -> Self {
-                let both = [self.lanes, next.lanes];
-                let later = &cast_slice::<_, $real>(&both)[1..=Self::LANES];
-                Self::new(self.isa, bytemuck::pod_read_unaligned(cast_slice(later)))
+                let mut later = next.spread_lane(0);
+                for index in 1..Self::LANES {
+                    cast_slice_mut::<_, $real>(from_mut(&mut later.lanes))[index - 1] =
+                        cast_slice(from_ref(&self.lanes))[index];
+                }
+                later
             }
 
             #[inline(always)]
