@@ -14,6 +14,14 @@ import crpslearn as cl
 RULES = ("bewa", "boa", "ml_poly", "ewa")
 SMOOTHED = cl.Params(forget=0.05, smooth_levels=cl.Smooth(10), smooth_marginals=cl.Smooth(2))
 
+LARGE_CANDIDATES = [
+    cl.Params(),
+    replace(SMOOTHED, smooth_marginals=cl.Smooth(5000)),
+    replace(SMOOTHED, smooth_levels=cl.Smooth(3, mu=0.4), soft_threshold=0.03),
+    replace(SMOOTHED, smooth_marginals=cl.Smooth(3, degree=2), fixed_share=0.1),
+    replace(SMOOTHED, gamma=600, fixed_share=0.1),
+]
+
 
 @dataclass(frozen=True)
 class Case:
@@ -44,6 +52,16 @@ def make(steps=20, marginals=3, levels=5, experts=3, *, series=None, gaps=0.0, d
         values[..., : steps // 3, :, :, -1] = np.nan
         observed[rng.random(cells) < gaps] = np.nan
     return Case(values, observed, grid, delay)
+
+
+def make_large(delay=0):
+    """So large that the engine works through it in sections. One expert joins late."""
+    case = make(9, 230, 47, 7, delay=delay)
+    case.experts[:2, ..., -1] = np.nan
+    case.experts[4:, ::5, ::3, 1] = np.nan
+    case.experts[4:, ::4, 20] += 1
+    case.observed[5, ::7] = np.nan
+    return case
 
 
 @st.composite

@@ -1,6 +1,7 @@
 """The engine against the plain implementation, on random shapes and settings."""
 
 import os
+from dataclasses import replace
 from unittest import mock
 
 import numpy as np
@@ -10,9 +11,10 @@ from hypothesis import strategies as st
 
 import crpslearn as cl
 import naive
-from cases import SMOOTHED, cases, close, make, params
+from cases import LARGE_CANDIDATES, SMOOTHED, cases, close, make, make_large, params
 from crpslearn._core import instruction_sets
 
+WITHOUT_BASES = {"basis_levels": None, "basis_marginals": None}
 options = st.fixed_dictionaries(
     {
         "loss": st.sampled_from(["quantile", "expectile"]),
@@ -25,7 +27,8 @@ options = st.fixed_dictionaries(
 def on_every_instruction_set(data, candidates, **settings):
     for name in instruction_sets():
         with mock.patch.dict(os.environ, CRPSLEARN_SIMD=name):
-            yield cl.combine(data, candidates, **settings)
+            result = cl.combine(data, candidates, **settings)
+        yield result
 
 
 def check(case, candidates, **settings):
@@ -58,6 +61,38 @@ def test_gaps_and_delay(case, candidate, settings):
 @given(cases(gaps=True, series=3), params(thresholds=False))
 def test_pooling(case, candidate):
     check(case, [candidate], series_weights=np.arange(1, len(case.experts) + 1))
+
+
+@given(cases(gaps=True), params(("bewa",), False, **WITHOUT_BASES), st.booleans())
+def test_the_single_pass(case, candidate, sort):
+    check(replace(case, delay=1), [candidate], sort=sort)
+
+
+@given(cases(), params(("bewa",), **WITHOUT_BASES))
+def test_the_single_pass_with_thresholds(case, candidate):
+    """Under equal priors rounding picks the leader that a threshold spares, so NumPy is no guide.
+
+    A prior for each cell takes the ordinary passes, which the tests above hold to NumPy.
+    """
+    ordinary = on_every_instruction_set(
+        case.data(), candidate, prior=np.ones(case.experts.shape[1:])
+    )
+    for found, expected in zip(
+        on_every_instruction_set(case.data(), candidate), ordinary, strict=True
+    ):
+        close(found.weights, expected.weights, 1e-12)
+
+
+@pytest.mark.parametrize("rule", ["bewa", "boa"])
+def test_scores_too_large_for_a_plain_exponential(rule):
+    candidate = replace(SMOOTHED, rule=rule, gamma=400, fixed_share=0.1)
+    check(make(12, 9, 9, 4), [candidate])
+
+
+@pytest.mark.parametrize("delay", [0, 1])
+@pytest.mark.parametrize("candidate", LARGE_CANDIDATES)
+def test_arrays_beyond_the_cache(candidate, delay):
+    check(make_large(delay), [candidate])
 
 
 @pytest.mark.parametrize("forget_loss", [0, 0.3])

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import crpslearn as cl
-from cases import RULES, SMOOTHED, cases, close, make, params, same
+from cases import LARGE_CANDIDATES, RULES, SMOOTHED, cases, close, make, make_large, params, same
 
 ONE = cl.Basis.constant()
 models = params() | st.lists(params(), min_size=2, max_size=3) | st.just("auto")
@@ -101,6 +101,21 @@ def test_threads_and_budgets_change_nothing(model):
         same(result.predictions, expected.predictions)
         same(result.weights, expected.weights)
         same(result.selected, expected.selected)
+
+
+@pytest.mark.parametrize("precision", ["double", "single"])
+def test_sections_change_nothing(precision):
+    """Whether a step's update is made along with its forecast depends on how calls are cut."""
+    case = make_large()
+    data = case.data(experts=np.tile(case.experts, 2))
+    whole = cl.combine(data, LARGE_CANDIDATES, precision=precision, keep_weights=False)
+    model = cl.Combiner(LARGE_CANDIDATES, precision=precision)
+    days = [model.run(data[step : step + 1]) for step in range(len(case.observed))]
+    same(np.concatenate([day.predictions for day in days]), whole.predictions)
+    same(days[-1].final_weights, whole.final_weights)
+    with_weights = cl.combine(data, LARGE_CANDIDATES, precision=precision)
+    same(with_weights.candidate_losses, whole.candidate_losses)
+    same(with_weights.weights[:-1], np.stack([day.weights[0] for day in days]))
 
 
 @pytest.mark.parametrize("rule", RULES)

@@ -3,7 +3,7 @@
 //! Within a block both sweeps together are one small matrix. Between blocks they hand on a single
 //! number: forward the last lane, and backward the first.
 
-use crate::simd::{Isa, MAX_LANES, Vector};
+use crate::simd::{Coefficient, Isa, MAX_LANES, Vector};
 use crate::spline::{Chain, Link};
 use crate::vectorized;
 
@@ -46,6 +46,7 @@ impl<V: Vector> Blockwise<V> {
     /// vectors of `wanted`.
     pub fn apply(&self, band: &mut [V], experts: usize, wanted: &[V]) {
         vectorized!(self.isa, {
+            // Copies, which the compiler knows that no store in the loops can change.
             let (band, experts) = (band, experts);
             let width = self.blocks.len() * experts;
             let mut wanted = Fetcher(self.isa, wanted);
@@ -143,14 +144,65 @@ fn response<V: Vector>(isa: V::Isa, links: &[Link], lane: usize, input: f64, nex
         carried = link.inverse_pivot.get() * values[index] + link.next.get() * carried;
         values[index] = carried;
     }
-    // Anything smaller moves no weight, and in single precision would make denormals.
+    // Drops what is too small for the precision, since it would only make denormals.
     for value in &mut values {
-        if *value < V::GUARDS.tiny {
-            *value = 0.0;
-        }
+        *value = V::coefficient(isa, Coefficient::from(*value)).lane(0);
     }
     // Spare lanes repeat the last one in use, as they do after packing.
     let last = values[links.len() - 1];
     values[links.len()..].fill(last);
     V::load(isa, &values)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::axis::to_matrix;
+    use crate::layout::Layout;
+    use crate::simd::{InstructionSet, Kernel, Precision};
+    use crate::spline::Smooth;
+
+    /// The largest difference from the smoother's matrix, for some points, experts and penalty.
+    struct Miss(usize, usize, f64);
+
+    impl Kernel for Miss {
+        type Output = f64;
+
+        fn run<V: Vector>(self, isa: V::Isa) -> f64 {
+            let Self(points, experts, penalty) = self;
+            let operator = Smooth::new(penalty).operator(points).unwrap().unwrap();
+            let solver = Blockwise::<V>::new(isa, operator.as_chain().unwrap()).unwrap();
+            // Marginals go in the lanes when there is one level.
+            let layout = Layout::new::<V>(points, 1, experts);
+            let plain: Vec<f64> = (0..layout.numbers()).map(|i| (i as f64).sin().abs()).collect();
+            let (mut packed, mut found) = (layout.packed::<V>(isa, &plain), plain.clone());
+            solver.apply(&mut packed, experts, &[]);
+            layout.unpack(isa, &packed, &mut found);
+
+            let matrix = to_matrix(&operator);
+            let miss = |(index, found): (usize, &f64)| {
+                let (row, column) =
+                    (&matrix[index / experts * points..][..points], &plain[index % experts..]);
+                let terms = row.iter().zip(column.iter().step_by(experts));
+                (terms.map(|(a, b)| a * b).sum::<f64>() - found).abs()
+            };
+            found.iter().enumerate().map(miss).max_by(f64::total_cmp).unwrap()
+        }
+    }
+
+    #[test]
+    fn blocks_give_the_smoother_itself() {
+        for set in InstructionSet::available() {
+            for (points, experts) in [(2, 1), (8, 8), (17, 13), (99, 3)] {
+                for penalty in [1e-6, 0.1, 30.0, 1e8] {
+                    for (precision, limit) in
+                        [(Precision::Double, 1e-13), (Precision::Single, 1e-5)]
+                    {
+                        let miss = set.dispatch(precision, Miss(points, experts, penalty));
+                        assert!(miss < limit, "{} {points} {penalty}: {miss}", set.name());
+                    }
+                }
+            }
+        }
+    }
 }

@@ -1,7 +1,8 @@
 //! Applies an [`Operator`] along either axis of a packed array.
 //!
-//! A banded solve is sequential along its axis, so it works on many lines at once. The axis that
-//! lies in the lanes is transposed on the way in and out.
+//! A banded solve is sequential along its axis, so it works on many lines at once. The tridiagonal
+//! one of a default smoother has a quick form for each axis: `rowwise` and `blockwise`. All other
+//! operators work on tiles, for which the axis in the lanes is transposed on the way in and out.
 
 mod blockwise;
 mod lines;
@@ -12,7 +13,7 @@ pub use blockwise::Blockwise;
 pub use rowwise::{backward_row, forward_row};
 
 use crate::simd::{MAX_LANES, Vector};
-use crate::spline::Operator;
+use crate::spline::{Operator, Stage};
 use crate::vectorized;
 use lines::{Lines, gather, scatter};
 use tile::{Strip, WIDTH};
@@ -50,12 +51,33 @@ impl<V: Vector> Sweeper<V> {
         }
         vectorized!(isa, {
             for first in (0..width).step_by(WIDTH) {
+                // A spline smoother's two products can read and write the rows themselves.
+                if let [Stage::Multiply(project), solve @ .., Stage::Multiply(expand)] =
+                    &operator.stages[..]
+                    && in_place
+                    && first + WIDTH <= width
+                {
+                    tile::multiply(
+                        isa,
+                        project,
+                        (&data[first..], width),
+                        (self.tile.as_flattened_mut(), WIDTH),
+                    );
+                    tile::apply(isa, solve, &mut self.tile, &mut self.spare_tile);
+                    tile::multiply(
+                        isa,
+                        expand,
+                        (self.tile.as_flattened(), WIDTH),
+                        (&mut data[first..], width),
+                    );
+                    continue;
+                }
                 for (strip, row) in self.tile.iter_mut().zip(data.chunks_exact(width)) {
                     for (i, vector) in strip.iter_mut().enumerate() {
                         *vector = row[(first + i).min(width - 1)];
                     }
                 }
-                tile::apply(isa, operator, &mut self.tile, &mut self.spare_tile);
+                tile::apply(isa, &operator.stages, &mut self.tile, &mut self.spare_tile);
                 let target = if in_place { &mut *data } else { &mut self.spare };
                 for (strip, row) in self.tile.iter().zip(target.chunks_exact_mut(width)) {
                     for (i, &vector) in strip.iter().enumerate() {
@@ -110,7 +132,7 @@ impl<V: Vector> Sweeper<V> {
                         }
                     }
                 }
-                tile::apply(isa, operator, &mut self.tile, &mut self.spare_tile);
+                tile::apply(isa, &operator.stages, &mut self.tile, &mut self.spare_tile);
                 // Spare lanes repeat the last one in use, as they do after packing.
                 let last = self.tile[operator.outputs - 1];
                 self.tile[operator.outputs..blocks_out * V::LANES].fill(last);

@@ -1,25 +1,30 @@
 //! Any banded operator, on a tile: a few lines side by side that fit the first-level cache.
 
 use crate::simd::{Coefficient, Vector};
-use crate::spline::{Factor, Operator, Sparse, Stage};
+use crate::spline::{Factor, Sparse, Stage};
 
 /// Vectors per tile row: enough independent chains to hide the latency of a multiply-add.
 pub const WIDTH: usize = 4;
 
 pub type Strip<V> = [V; WIDTH];
 
-/// Replaces `tile` by its image under `operator`. `spare` is working memory.
+/// Replaces `tile` by its image under `stages`. `spare` is working memory.
 #[inline(always)]
 pub fn apply<V: Vector>(
     isa: V::Isa,
-    operator: &Operator,
+    stages: &[Stage],
     tile: &mut Vec<Strip<V>>,
     spare: &mut Vec<Strip<V>>,
 ) {
-    for stage in &operator.stages {
+    for stage in stages {
         match stage {
             Stage::Multiply(matrix) => {
-                multiply(isa, matrix, tile, spare);
+                multiply(
+                    isa,
+                    matrix,
+                    (tile.as_flattened(), WIDTH),
+                    (spare.as_flattened_mut(), WIDTH),
+                );
                 std::mem::swap(tile, spare);
             }
             Stage::Solve(factor) => solve(isa, factor, &mut tile[..factor.size()]),
@@ -29,7 +34,7 @@ pub fn apply<V: Vector>(
 
 /// `sum + factor * strip`.
 #[inline(always)]
-fn add_scaled<V: Vector>(mut sum: Strip<V>, factor: V, strip: &Strip<V>) -> Strip<V> {
+fn add_scaled<V: Vector>(mut sum: Strip<V>, factor: V, strip: &[V]) -> Strip<V> {
     for i in 0..WIDTH {
         sum[i] = strip[i].mul_add(factor, sum[i]);
     }
@@ -44,6 +49,18 @@ fn scaled<V: Vector>(mut strip: Strip<V>, factor: V) -> Strip<V> {
     strip
 }
 
+/// `sum` plus one entry of a sparse row times its strip.
+#[inline(always)]
+fn add_entry<V: Vector>(
+    isa: V::Isa,
+    sum: Strip<V>,
+    (column, value): (usize, Coefficient),
+    strips: &[V],
+    stride: usize,
+) -> Strip<V> {
+    add_scaled(sum, V::coefficient(isa, value), &strips[column * stride..column * stride + WIDTH])
+}
+
 /// `sum` plus a sparse row's product with `tile`.
 #[inline(always)]
 fn add_row<V: Vector>(
@@ -52,16 +69,38 @@ fn add_row<V: Vector>(
     row: &[(usize, Coefficient)],
     tile: &[Strip<V>],
 ) -> Strip<V> {
-    for &(column, value) in row {
-        sum = add_scaled(sum, V::coefficient(isa, value), &tile[column]);
+    for &entry in row {
+        sum = add_entry(isa, sum, entry, tile.as_flattened(), WIDTH);
     }
     sum
 }
 
+/// Each side is some vectors and the distance between their strips, so it need not be a tile.
 #[inline(always)]
-fn multiply<V: Vector>(isa: V::Isa, matrix: &Sparse, input: &[Strip<V>], output: &mut [Strip<V>]) {
-    for (index, strip) in output[..matrix.rows()].iter_mut().enumerate() {
-        *strip = add_row(isa, [V::splat(isa, 0.0); WIDTH], matrix.row(index), input);
+pub fn multiply<V: Vector>(
+    isa: V::Isa,
+    matrix: &Sparse,
+    (input, input_stride): (&[V], usize),
+    (output, output_stride): (&mut [V], usize),
+) {
+    let zero = [V::splat(isa, 0.0); WIDTH];
+    for (index, row) in matrix.each_row().enumerate() {
+        let mut sum = zero;
+        // Degree 1 gives most rows two entries, and a loop over so few is mostly overhead.
+        if let &[first, second] = row {
+            sum = add_entry(
+                isa,
+                add_entry(isa, sum, first, input, input_stride),
+                second,
+                input,
+                input_stride,
+            );
+        } else {
+            for &entry in row {
+                sum = add_entry(isa, sum, entry, input, input_stride);
+            }
+        }
+        output[index * output_stride..][..WIDTH].copy_from_slice(&sum);
     }
 }
 

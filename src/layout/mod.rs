@@ -3,6 +3,7 @@
 //! One of the first two axes runs across the lanes, cut into blocks; the other gives the rows.
 //! A *cell* is one block of one row, and holds one vector per expert: `[row][block][expert]`.
 //! The axis that wastes fewer lanes gets them, so D = 1 and P = 1 both fill their vectors.
+//! A *band* is a few rows that go through a step together.
 
 mod packing;
 

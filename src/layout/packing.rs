@@ -169,7 +169,15 @@ mod tests {
     #[test]
     fn unpacking_undoes_packing() {
         for set in InstructionSet::available() {
-            for (d, p, k) in [(1, 1, 1), (24, 9, 8), (1, 19, 3), (17, 1, 1), (4, 23, 19)] {
+            for (d, p, k) in [
+                (1, 1, 1),
+                (24, 9, 8),
+                (1, 19, 3),
+                (17, 1, 1),
+                (4, 23, 19),
+                (9, 40, 4),
+                (35, 34, 16),
+            ] {
                 set.dispatch(Precision::Double, RoundTrip(d, p, k));
                 set.dispatch(Precision::Single, RoundTrip(d, p, k));
             }

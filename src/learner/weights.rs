@@ -230,6 +230,7 @@ impl<'a, V: Vector> Weights<'a, V> {
             let (isa, count, last) = (self.isa, self.layout.experts, self.layout.rows - 1);
             let (width, blocks) = (self.layout.row_vectors(), self.layout.blocks);
             let weights = Cell::from_mut(&mut self.values[..]).as_slice_of_cells();
+            // Copies, which the compiler knows that no store in the loops can change.
             let (experts, forecast) = (experts, forecast);
             let (zero, tiny) = (V::splat(isa, 0.0), V::splat(isa, V::GUARDS.tiny));
             // Each division waits until the next cell has been summed, so that nothing waits for it.

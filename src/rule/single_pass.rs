@@ -1,8 +1,9 @@
 //! The common case in a single pass: steps 2 to 5 of `bewa`, and the forward sweep of step 6.
 //!
 //! While the [`Pipeline`] works on one row, the same loop scales the powers of an earlier row into
-//! coefficients and sweeps them, which as passes of their own would cost a quarter more. The loop
-//! has no branch. The first and last rows, which would need some, take the ordinary passes.
+//! coefficients and sweeps them. A branch in that loop would take a slot from the arithmetic, so
+//! the first and last rows, which need some, go through the ordinary passes. The results are those
+//! of [`Tuning::coefficients`].
 
 use std::cell::Cell;
 use std::ops::Range;
@@ -89,7 +90,6 @@ impl<'a, V: Vector> SinglePass<'a, V> {
             let above = &work[start - (lag + 1) * width..][..length];
             let newer = &memory[start - SPREAD_LAG..][..length];
             let older = &memory[start - REGRET_LAG..][..length];
-
             let ahead = &memory[(start + AHEAD).min(memory.len() - length)..][..length];
 
             let zero = V::splat(isa, 0.0);
@@ -113,6 +113,8 @@ impl<'a, V: Vector> SinglePass<'a, V> {
                     for i in first..length.min(first + count) {
                         isa.prefetch(&upcoming[i]);
                         isa.prefetch_near(&ahead[i]);
+
+                        // Sum one cell, scale the cell before it, and learn further on.
                         (total, highest) = (total + summed[i].get(), highest.max(summed[i].get()));
                         let coefficient = match THRESHOLD {
                             true => threshold
@@ -123,12 +125,8 @@ impl<'a, V: Vector> SinglePass<'a, V> {
                         scaled[i].set(above[i].get().mul_add(link, coefficient));
 
                         let regret = verdict.seasoned_regret(isa, experts[i]);
-                        powers[i].set(pipeline.turn(
-                            regret,
-                            caution,
-                            Some(&newer[i]),
-                            Some(&older[i]),
-                        ));
+                        let (newer, older) = (Some(&newer[i]), Some(&older[i]));
+                        powers[i].set(pipeline.turn(regret, caution, newer, older));
                     }
                     first += count;
                 }

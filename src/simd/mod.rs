@@ -141,7 +141,7 @@ impl InstructionSet {
 mod tests {
     use super::*;
 
-    /// The worst relative errors of `Power` and `Root`, and whether `transpose` is right.
+    /// The worst relative errors of `Power` and `Root`, and whether lanes move rightly.
     struct Accuracy;
 
     impl Kernel for Accuracy {
@@ -162,7 +162,9 @@ mod tests {
             V::transpose(&mut block);
             let transposed = (0..V::LANES)
                 .all(|i| (0..V::LANES).all(|j| block[i].lane(j) == numbers[16 * j + i]));
-            (exp_error, root_error, transposed)
+            let later = V::load(isa, &numbers).successors(V::load(isa, &numbers[V::LANES..]));
+            let shifted = (0..V::LANES).all(|i| later.lane(i) == numbers[i + 1]);
+            (exp_error, root_error, transposed && shifted)
         }
     }
 
@@ -170,10 +172,10 @@ mod tests {
     fn every_instruction_set_is_accurate_to_a_few_ulps() {
         for set in InstructionSet::available() {
             for (precision, limit) in [(Precision::Double, 1e-15), (Precision::Single, 5e-7)] {
-                let (exp_error, root_error, transposed) = set.dispatch(precision, Accuracy);
+                let (exp_error, root_error, moved) = set.dispatch(precision, Accuracy);
                 assert!(exp_error < limit, "{} power: {exp_error}", set.name());
                 assert!(root_error < limit, "{} root: {root_error}", set.name());
-                assert!(transposed, "{} transpose", set.name());
+                assert!(moved, "{} lanes", set.name());
             }
         }
     }

@@ -75,6 +75,11 @@ impl Sparse {
     }
 
     #[inline(always)]
+    pub fn each_row(&self) -> impl Iterator<Item = &[(usize, Coefficient)]> {
+        self.starts.windows(2).map(|ends| &self.entries[ends[0]..ends[1]])
+    }
+
+    #[inline(always)]
     pub fn row(&self, index: usize) -> &[(usize, Coefficient)] {
         &self.entries[self.starts[index]..self.starts[index + 1]]
     }
