@@ -4,7 +4,7 @@ use std::hint::black_box;
 use std::time::Duration;
 
 use criterion::{Criterion, criterion_group, criterion_main};
-use crpslearn::axis::Sweeper;
+use crpslearn::axis::{Blockwise, Sweeper};
 use crpslearn::control::Control;
 use crpslearn::layout::Layout;
 use crpslearn::learner::{Learner, Options, Problem, Room};
@@ -75,15 +75,20 @@ impl Kernel for Suite<'_> {
             });
         }
 
-        let (mut weights, mut sweeper) =
-            (vec![V::splat(isa, 0.125); layout.vectors()], Sweeper::new(isa));
+        let mut weights = vec![V::splat(isa, 0.125); layout.vectors()];
         let (rows, columns) = layout.orient(&candidates[1].marginals, &candidates[1].levels);
         let (down, across) = (rows.smoother.as_ref().unwrap(), columns.smoother.as_ref().unwrap());
+        let (mut sweeper, across) =
+            (Sweeper::new(isa), Blockwise::new(isa, across.as_chain().unwrap()).unwrap());
         group.bench_function("smooth down the rows", |b| {
             b.iter(|| sweeper.down(down, &mut weights, layout.blocks * count))
         });
         group.bench_function("smooth across the lanes", |b| {
-            b.iter(|| sweeper.smooth_across(across, &mut weights, count))
+            b.iter(|| {
+                for band in weights.chunks_mut(layout.band_rows() * layout.row_vectors()) {
+                    across.apply(band, count, &[]);
+                }
+            })
         });
 
         // What no implementation can avoid: an exponential and an inverse square root a weight,

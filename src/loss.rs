@@ -172,8 +172,9 @@ impl<V: Vector> Judge<V> {
 
     /// Judges all forecasts, and adds the experts' regrets to `regrets`.
     pub fn add_regrets(&mut self, lesson: &Lesson<V>, regrets: &mut [V]) {
-        let (isa, loss, layout) = (self.isa, self.loss, self.layout);
-        vectorized!(isa, {
+        vectorized!(self.isa, {
+            let (isa, loss, layout, gradient) = (self.isa, self.loss, self.layout, self.gradient);
+            let (regrets, experts) = (regrets, lesson.experts);
             let (zero, importance) = (V::splat(isa, 0.0), V::splat(isa, lesson.importance));
             let mut total = self.total;
             for row in 0..layout.rows {
@@ -188,10 +189,8 @@ impl<V: Vector> Judge<V> {
                         loss.verdict(isa, lesson.forecast[cell], outcome, level, importance);
                     add_known(isa, &mut total, lost * self.counted[block]);
                     let own = cell * layout.experts..(cell + 1) * layout.experts;
-                    for (regret, &expert) in
-                        regrets[own.clone()].iter_mut().zip(&lesson.experts[own])
-                    {
-                        let found = if self.gradient {
+                    for (regret, &expert) in regrets[own.clone()].iter_mut().zip(&experts[own]) {
+                        let found = if gradient {
                             verdict.regret(isa, expert)
                         } else {
                             let its_loss = loss.with_slope(isa, expert - outcome, level, zero).0;

@@ -5,17 +5,11 @@ use rayon::prelude::*;
 
 use crate::sort::sort_line;
 
-/// The mean, or median, of the experts present in each cell. NaN where there are none.
-pub fn centre(experts: ArrayView4<f64>, median: bool, sorted: bool) -> Array3<f64> {
-    let mut present = Vec::new();
+/// The mean of the experts present in each cell. NaN where there are none.
+pub fn centre(experts: ArrayView4<f64>, sorted: bool) -> Array3<f64> {
     let mut centres = experts.map_axis(Axis(3), |cell| {
-        present.clear();
-        present.extend(cell.iter().filter(|value| !value.is_nan()));
-        if median {
-            middle(&mut present)
-        } else {
-            present.iter().sum::<f64>() / present.len() as f64
-        }
+        let present = cell.iter().filter(|value| !value.is_nan());
+        present.clone().sum::<f64>() / present.count() as f64
     });
     for mut line in centres.lanes_mut(Axis(2)).into_iter().filter(|_| sorted) {
         if let Some(line) = line.as_slice_mut() {

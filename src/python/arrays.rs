@@ -47,13 +47,9 @@ pub fn fingerprints<'py>(
 }
 
 #[pyfunction]
-pub fn centre<'py>(
-    experts: PyReadonlyArray4<'py, f64>,
-    median: bool,
-    sort: bool,
-) -> Bound<'py, PyArray3<f64>> {
+pub fn centre<'py>(experts: PyReadonlyArray4<'py, f64>, sort: bool) -> Bound<'py, PyArray3<f64>> {
     let (py, experts) = (experts.py(), experts.as_array());
-    py.detach(|| quantiles::centre(experts, median, sort)).into_pyarray(py)
+    py.detach(|| quantiles::centre(experts, sort)).into_pyarray(py)
 }
 
 #[pyfunction]

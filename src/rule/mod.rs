@@ -149,7 +149,9 @@ impl Tuning {
             Rule::MlPoly => return ml_poly::scores(self, cells, learn),
         };
         if !self.within_reach(isa, softmax::widest(cells)) {
-            newcomer::withhold(cells, self.no_history(isa));
+            if V::any(isa, least_variance.at_most(self.no_history(isa))) {
+                newcomer::withhold(cells, self.no_history(isa));
+            }
             softmax::subtract_highest(cells);
         }
         softmax::exponentiate(cells);

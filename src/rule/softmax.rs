@@ -21,13 +21,18 @@ pub fn widest<V: Vector>(cells: &Cells<V>) -> V {
 /// Replaces base-2 scores by their powers.
 #[inline(always)]
 pub fn exponentiate<V: Vector>(cells: &mut Cells<V>) {
-    let isa = cells.isa;
-    let mut power = Power::begin(isa, cells.work[0]);
-    for index in 1..cells.work.len() {
-        cells.work[index - 1] = power.proceed().finish();
-        power = Power::begin(isa, cells.work[index]);
+    let (isa, work) = (cells.isa, &mut *cells.work);
+    let mut begun = Power::begin(isa, V::splat(isa, 0.0));
+    let mut halfway = begun;
+    for index in 0..work.len() + 2 {
+        if let Some(power) = work.get_mut(index.wrapping_sub(2)) {
+            *power = halfway.finish();
+        }
+        halfway = begun.proceed();
+        if let Some(&score) = work.get(index) {
+            begun = Power::begin(isa, score);
+        }
     }
-    cells.work[cells.work.len() - 1] = power.proceed().finish();
 }
 
 /// Makes each cell's highest score zero, and raises those that fall below the least weight.

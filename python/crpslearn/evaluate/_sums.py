@@ -55,7 +55,7 @@ def cell_losses(rounds: Rounds, predictions: Floats, loss: str = "quantile") -> 
 
 
 def equal_weights(rounds: Rounds, sort: bool = True) -> Floats:
-    return _core.centre(rounds.values, False, sort)
+    return _core.centre(rounds.values, sort)
 
 
 def crossing(quantiles: Floats) -> Bools:
