@@ -116,15 +116,20 @@ def main() -> None:
     row(
         "NumPy, one such candidate", f"{times['numpy']:.2f} s", f"{times['numpy'] / each:.0f}× ours"
     )
-    for label, kind, params, count, ours in (
-        ("profoc, per such candidate", "grid", SHARED, len(SHARED), each),
-        ("profoc, one pointwise candidate", "pointwise", "pointwise", 1, times["pointwise"]),
+    for label, kind, params, theirs_count, ours, ours_count in (
+        ("profoc, per such candidate", "grid", SHARED, len(SHARED), works["double"], 32),
+        ("profoc, one pointwise candidate", "pointwise", "pointwise", 1, works["pointwise"], 1),
     ):
+        # A run of profoc is too long to miss a busy spell of the machine, so our best time would
+        # flatter us. It is set against our mean, just before and after.
+        around = [seconds(ours) for _ in range(5)]
         if (found := profoc(experts, observed, kind)) is None:
             row(label, "not run", "R has no profoc here")
             continue
+        around += [seconds(ours) for _ in range(5)]
         agree("profoc", found[1], mean_loss(cl.combine(data, params)))
-        row(label, f"{found[0] / count:.1f} s", f"{found[0] / count / ours:.0f}× ours")
+        theirs, mean = found[0] / theirs_count, np.mean(around) / ours_count
+        row(label, f"{theirs:.1f} s", f"{theirs / mean:.0f}× our mean of {mean * 1e3:.0f} ms")
     row("Ours, one pointwise candidate, whole call", f"{times['pointwise'] * 1e3:.0f} ms", "")
     error = abs(losses[0] / losses[1] - 1).max()
     for name, label in {
