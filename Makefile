@@ -13,7 +13,7 @@ demo: .venv/built
 test: test-python test-rust
 
 test-python: .venv/built .venv/tools
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q -n 2
 
 test-rust: | .venv/ready
 	cargo test --locked --quiet --lib
