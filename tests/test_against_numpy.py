@@ -83,6 +83,11 @@ def test_the_single_pass_with_thresholds(case, candidate):
         close(found.weights, expected.weights, 1e-12)
 
 
+def test_a_basis_that_cannot_tell_its_points_apart():
+    basis = cl.Basis(1, sigma=0.83, periodic=True)
+    check(make(4, 1, 2, 2), [cl.Params(basis_levels=basis)], prior=np.array([1.0, 2.0]))
+
+
 @pytest.mark.parametrize("rule", ["bewa", "boa"])
 def test_scores_too_large_for_a_plain_exponential(rule):
     candidate = replace(SMOOTHED, rule=rule, gamma=400, fixed_share=0.1)

@@ -47,7 +47,10 @@ pub fn pseudo_inverse(matrix: &Mat<f64>) -> Result<Mat<f64>> {
         .thin_svd()
         .map_err(|_| Error::Parameter("a spline basis has no usable decomposition".into()))?;
     let singular = svd.S().column_vector();
-    let cutoff = singular[0] * f64::EPSILON * matrix.nrows().max(matrix.ncols()) as f64;
+    // Knots come from a beta CDF, whose own error would make a singular basis look regular.
+    const KNOT_ERROR: f64 = 1e-13;
+    let rounding = f64::EPSILON * matrix.nrows().max(matrix.ncols()) as f64;
+    let cutoff = singular[0] * rounding.max(KNOT_ERROR);
     let scaled = Mat::from_fn(matrix.ncols(), singular.nrows(), |i, j| {
         if singular[j] > cutoff { svd.V()[(i, j)] / singular[j] } else { 0.0 }
     });
