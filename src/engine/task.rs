@@ -62,7 +62,7 @@ impl<'a, V: Vector> Task<'a, '_, V> {
             self.learn(&mut progress, step)?;
             for &position in &step.issues {
                 self.job.control.check()?;
-                self.issue(&mut progress, position, self.sole_sequel(index));
+                self.issue(&mut progress, position, index);
             }
         }
 
@@ -214,7 +214,7 @@ impl<'a, V: Vector> Task<'a, '_, V> {
         Ok(())
     }
 
-    fn issue(&self, progress: &mut Progress<V>, position: usize, sequel: Option<&Arrival>) {
+    fn issue(&self, progress: &mut Progress<V>, position: usize, step: usize) {
         let (job, flat) = (self.job, self.problem.layout.flat());
         let round = self.schedule.rounds[position];
         let mut issued = self.open_round(progress, position);
@@ -223,7 +223,7 @@ impl<'a, V: Vector> Task<'a, '_, V> {
             (&mut progress.learner, &mut issued.forecast, &mut progress.crossed);
 
         let entry = round - job.experts.held_rounds();
-        let sequel = sequel.filter(|_| learner.learns_by_section());
+        let sequel = if learner.learns_by_section() { self.sole_sequel(step) } else { None };
         if sequel.is_none() {
             learner.forecast(experts, forecast, crossed);
         }

@@ -106,11 +106,16 @@ impl<'a, V: Vector> Learner<'a, V> {
             return;
         }
         if self.started {
-            self.weights.release(&self.reduced);
-            self.derive_weights(Source::Nothing);
+            self.read_off_memory();
         } else {
             self.weights.set(&among_members(self.problem.prior, &self.members));
         }
+    }
+
+    /// Replaces whatever the weights hold by those that the memory gives.
+    fn read_off_memory(&mut self) {
+        self.weights.release(&self.reduced);
+        self.derive_weights(Source::Nothing);
     }
 
     /// Steps 4 to 6, a band of rows at a time.
@@ -161,8 +166,7 @@ impl<'a, V: Vector> Learner<'a, V> {
         if pass.finish(&mut cells!(self, 0..self.reduced.rows)) {
             self.weights.expand(&self.reduced);
         } else {
-            self.weights.release(&self.reduced);
-            self.derive_weights(Source::Nothing);
+            self.read_off_memory();
         }
     }
 }
