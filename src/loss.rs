@@ -31,7 +31,7 @@ impl Loss {
     #[inline(always)]
     fn with_slope<V: Vector>(self, isa: V::Isa, miss: V, level: V, rounding: V) -> (V, V) {
         let zero = V::splat(isa, 0.0);
-        let side = V::splat(isa, 1.0).when(zero.at_most(miss + rounding), zero) - level;
+        let side = V::splat(isa, 1.0).only(zero.at_most(miss + rounding)) - level;
         match self {
             Self::Quantile => (side * miss, side),
             Self::Expectile => {
@@ -161,7 +161,7 @@ impl<V: Vector> Judge<V> {
                     let (outcome, level) = layout.orient(of_row, by_block[block]);
                     let found = loss.verdict(isa, forecasts[block], outcome, level, importance);
                     verdicts[block] = found.0;
-                    add_known(isa, &mut total, found.1 * counted[block]);
+                    add_known(&mut total, found.1 * counted[block]);
                 }
             }
             self.total = total;
@@ -187,7 +187,7 @@ impl<V: Vector> Judge<V> {
                     let cell = row * layout.blocks + block;
                     let (verdict, lost) =
                         loss.verdict(isa, lesson.forecast[cell], outcome, level, importance);
-                    add_known(isa, &mut total, lost * self.counted[block]);
+                    add_known(&mut total, lost * self.counted[block]);
                     let own = cell * layout.experts..(cell + 1) * layout.experts;
                     for (regret, &expert) in regrets[own.clone()].iter_mut().zip(&experts[own]) {
                         let found = if gradient {
@@ -206,8 +206,8 @@ impl<V: Vector> Judge<V> {
 }
 
 #[inline(always)]
-fn add_known<V: Vector>(isa: V::Isa, total: &mut LossTotal, losses: V) {
-    let known = losses.when(losses.known(), V::splat(isa, 0.0));
+fn add_known<V: Vector>(total: &mut LossTotal, losses: V) {
+    let known = losses.only(losses.known());
     for lane in 0..V::LANES {
         total[lane] += known.lane(lane);
     }
@@ -241,9 +241,9 @@ impl<V: Vector> Verdict<V> {
 
     /// The same for an expert with a history, which need leave no trace of being present.
     #[inline(always)]
-    pub fn seasoned_regret(&self, isa: V::Isa, expert: V) -> V {
+    pub fn seasoned_regret(&self, expert: V) -> V {
         let gap = self.forecast - expert;
-        (self.slope * gap).when(self.rounding.below(gap.abs()), V::splat(isa, 0.0))
+        (self.slope * gap).only(self.rounding.below(gap.abs()))
     }
 
     /// `a * b` where the expert disagrees with the forecast, and a mere trace where it agrees.
@@ -251,7 +251,7 @@ impl<V: Vector> Verdict<V> {
     #[inline(always)]
     fn product(&self, isa: V::Isa, expert: V, a: V, b: V) -> V {
         let gap = self.forecast - expert;
-        let trace = V::splat(isa, V::GUARDS.trace).when(gap.known(), V::splat(isa, 0.0));
+        let trace = V::splat(isa, V::GUARDS.trace).only(gap.known());
         a.mul_add(b, trace).when(self.rounding.below(gap.abs()), trace)
     }
 }

@@ -257,8 +257,8 @@ impl<'a, V: Vector> Weights<'a, V> {
                             own[i].set(next[i].get().mul_add(link, own[i].get() * pivot));
                         }
                         let (weight, expert) = (own[i].get().max(tiny), experts[i]);
-                        total = weight.mul_add(expert, total).when(expert.known(), total);
-                        mass = (mass + weight).when(expert.known(), mass);
+                        total = total.plus_product(expert.known(), weight, expert);
+                        mass = mass.plus(expert.known(), weight);
                     }
                     forecast[waiting.0] = waiting.1 / waiting.2;
                     waiting = (row * blocks + block, total, mass);

@@ -74,10 +74,9 @@ impl<V: Vector> Threshold<V> {
 
     #[inline(always)]
     pub fn next(&mut self, value: V) -> V {
-        let (zero, one) = (V::splat(self.isa, 0.0), V::splat(self.isa, 1.0));
         let (leads, reduced) =
             (self.rescued.at_most(value), value.mul_add(self.scale, self.minus_soft));
         self.rescued = V::splat(self.isa, V::GUARDS.huge).when(leads, self.rescued);
-        one.when(leads, reduced.when(self.hard.below(reduced), zero))
+        V::splat(self.isa, 1.0).when(leads, reduced.only(self.hard.below(reduced)))
     }
 }

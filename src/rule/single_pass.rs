@@ -124,7 +124,7 @@ impl<'a, V: Vector> SinglePass<'a, V> {
                         };
                         scaled[i].set(above[i].get().mul_add(link, coefficient));
 
-                        let regret = verdict.seasoned_regret(isa, experts[i]);
+                        let regret = verdict.seasoned_regret(experts[i]);
                         let (newer, older) = (Some(&newer[i]), Some(&older[i]));
                         powers[i].set(pipeline.turn(regret, caution, newer, older));
                     }

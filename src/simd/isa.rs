@@ -7,6 +7,18 @@ use std::slice::{from_mut, from_ref};
 pub trait Isa: pulp::Simd {
     /// A type aligned as a vector is, so that no vector straddles two cache lines.
     type Alignment: Copy + Send + Sync + 'static;
+    /// Whether arithmetic can leave out some lanes at no cost.
+    const FREE_MASKS: bool = false;
+
+    #[inline(always)]
+    fn only_f64s(self, mask: Self::m64s, x: Self::f64s) -> Self::f64s {
+        self.select_f64s(mask, x, self.splat_f64s(0.0))
+    }
+
+    #[inline(always)]
+    fn only_f32s(self, mask: Self::m32s, x: Self::f32s) -> Self::f32s {
+        self.select_f32s(mask, x, self.splat_f32s(0.0))
+    }
 
     #[inline(always)]
     fn widest_f64s(self, size: Self::f64s, x: Self::f64s) -> Self::f64s {
@@ -142,6 +154,7 @@ mod x86 {
 
     impl Isa for V4 {
         type Alignment = __m512i;
+        const FREE_MASKS: bool = true;
 
         #[inline(always)]
         fn widest_f64s(self, size: Self::f64s, x: Self::f64s) -> Self::f64s {
@@ -241,6 +254,16 @@ mod x86 {
 
     impl Isa for V3 {
         type Alignment = __m256;
+
+        #[inline(always)]
+        fn only_f64s(self, mask: Self::m64s, x: Self::f64s) -> Self::f64s {
+            self.and_f64s(cast(mask), x)
+        }
+
+        #[inline(always)]
+        fn only_f32s(self, mask: Self::m32s, x: Self::f32s) -> Self::f32s {
+            self.and_f32s(cast(mask), x)
+        }
 
         #[inline(always)]
         fn bits_to_exponent_f64s(self, x: Self::f64s) -> Self::f64s {

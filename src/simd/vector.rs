@@ -102,7 +102,27 @@ pub trait Vector:
     fn known(self) -> Self::Mask;
     /// `self` where the mask holds, and `other` elsewhere.
     fn when(self, mask: Self::Mask, other: Self) -> Self;
+    /// `self` where the mask holds, and zero elsewhere.
+    fn only(self, mask: Self::Mask) -> Self;
     fn any(isa: Self::Isa, mask: Self::Mask) -> bool;
+
+    /// Adds `other` where the mask holds.
+    #[inline(always)]
+    fn plus(self, mask: Self::Mask, other: Self) -> Self {
+        match Self::Isa::FREE_MASKS {
+            true => (self + other).when(mask, self),
+            false => self + other.only(mask),
+        }
+    }
+
+    /// Adds `finite * other` where the mask holds.
+    #[inline(always)]
+    fn plus_product(self, mask: Self::Mask, finite: Self, other: Self) -> Self {
+        match Self::Isa::FREE_MASKS {
+            true => finite.mul_add(other, self).when(mask, self),
+            false => finite.mul_add(other.only(mask), self),
+        }
+    }
 
     /// Transposes the square that the first `LANES` vectors form.
     fn transpose(block: &mut [Self; MAX_LANES]);
@@ -161,8 +181,8 @@ macro_rules! vector {
         $polynomial:ident, $guards:expr,
         [$splat:ident, $add:ident, $sub:ident, $mul:ident, $div:ident, $mul_add:ident, $abs:ident,
          $min:ident, $max:ident, $below:ident, $at_most:ident, $equal:ident, $select:ident,
-         $any:ident, $negated_mul_add:ident, $widest:ident, $estimate_root:ident, $over_root:ident, $split:ident,
-         $times_power:ident]
+         $only:ident, $any:ident, $negated_mul_add:ident, $widest:ident, $estimate_root:ident,
+         $over_root:ident, $split:ident, $times_power:ident]
     ) => {
         #[derive(Clone, Copy)]
         pub struct $name<S: Isa> {
@@ -311,6 +331,11 @@ macro_rules! vector {
             }
 
             #[inline(always)]
+            fn only(self, mask: Self::Mask) -> Self {
+                Self::new(self.isa, self.isa.$only(mask, self.lanes))
+            }
+
+            #[inline(always)]
             fn any(isa: S, mask: Self::Mask) -> bool {
                 isa.$any(mask)
             }
@@ -369,6 +394,7 @@ vector!(
         less_than_or_equal_f64s,
         equal_f64s,
         select_f64s,
+        only_f64s,
         any_m64s,
         negate_mul_add_e_f64s,
         widest_f64s,
@@ -408,6 +434,7 @@ vector!(
         less_than_or_equal_f32s,
         equal_f32s,
         select_f32s,
+        only_f32s,
         any_m32s,
         negate_mul_add_e_f32s,
         widest_f32s,
