@@ -11,7 +11,7 @@ use crpslearn::learner::{Learner, Options, Problem, Room};
 use crpslearn::loss::{Lesson, Loss};
 use crpslearn::plan::{self, Params};
 use crpslearn::rule::Tuning;
-use crpslearn::simd::{InstructionSet, Kernel, Power, Precision, Root, Vector};
+use crpslearn::simd::{Exp2, InstructionSet, Kernel, Precision, Root, Vector};
 use crpslearn::spline::Smooth;
 use crpslearn::vectorized;
 
@@ -97,12 +97,12 @@ impl Kernel for Suite<'_> {
         group.bench_function("floor: exp, roots, divisions", |bencher| {
             bencher.iter(|| {
                 vectorized!(isa, {
+                    let exp2 = Exp2::new(isa);
                     for index in 0..layout.vectors() / 4 {
                         let batch = &mut cached[index % 16];
                         for vector in &mut *batch {
-                            *vector = Power::begin(isa, Root::begin(*vector).divide(1.0))
-                                .proceed()
-                                .finish();
+                            let begun = exp2.begin(Root::begin(*vector).divide(1.0));
+                            *vector = exp2.finish(exp2.proceed(begun));
                         }
                         batch[0] = batch[0] / batch[1];
                     }

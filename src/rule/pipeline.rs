@@ -8,7 +8,7 @@ use std::cell::Cell;
 
 use super::bernstein::Bernstein;
 use super::{Cells, Hearing, Memory};
-use crate::simd::{Isa, Power, Root, Vector};
+use crate::simd::{Exp2, Isa, Power, Root, Vector};
 
 /// How many turns after a regret goes in, its V and E are updated.
 pub const SPREAD_LAG: usize = 1;
@@ -29,6 +29,7 @@ pub struct Extremes<V> {
 #[derive(Clone, Copy)]
 pub struct Pipeline<V: Vector, const SEASONED: bool> {
     rule: Bernstein<V>,
+    exp2: Exp2<V>,
     regret: V,
     caution: V,
     /// These two hand on the regret as well.
@@ -44,9 +45,11 @@ impl<V: Vector, const SEASONED: bool> Pipeline<V, SEASONED> {
     #[inline(always)]
     pub fn new(rule: Bernstein<V>) -> Self {
         let (zero, one) = (V::splat(rule.isa, 0.0), V::splat(rule.isa, 1.0));
-        let power = Power::begin(rule.isa, zero);
+        let exp2 = Exp2::new(rule.isa);
+        let power = exp2.begin(zero);
         Self {
             rule,
+            exp2,
             regret: zero,
             caution: one,
             bound: (one, zero),
@@ -70,9 +73,9 @@ impl<V: Vector, const SEASONED: bool> Pipeline<V, SEASONED> {
         older: Option<&Cell<Memory<V>>>,
     ) -> V {
         let (rule, extremes) = (&self.rule, &mut self.extremes);
-        let power = self.halfway.finish();
-        self.halfway = self.begun.proceed();
-        self.begun = Power::begin(rule.isa, self.score);
+        let power = self.exp2.finish(self.halfway);
+        self.halfway = self.exp2.proceed(self.begun);
+        self.begun = self.exp2.begin(self.score);
         if let Some(place) = older {
             let mut memory = place.get();
             let (half_rate, regret) = (rule.half_rate(self.root.0), self.root.1);

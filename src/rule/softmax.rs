@@ -1,7 +1,7 @@
 //! The exponential half of a softmax.
 
 use super::Cells;
-use crate::simd::{Power, Vector};
+use crate::simd::{Exp2, Vector};
 
 /// The largest absolute score.
 #[inline(always)]
@@ -22,15 +22,16 @@ pub fn widest<V: Vector>(cells: &Cells<V>) -> V {
 #[inline(always)]
 pub fn exponentiate<V: Vector>(cells: &mut Cells<V>) {
     let (isa, work) = (cells.isa, &mut *cells.work);
-    let mut begun = Power::begin(isa, V::splat(isa, 0.0));
+    let exp2 = Exp2::new(isa);
+    let mut begun = exp2.begin(V::splat(isa, 0.0));
     let mut halfway = begun;
     for index in 0..work.len() + 2 {
         if let Some(power) = work.get_mut(index.wrapping_sub(2)) {
-            *power = halfway.finish();
+            *power = exp2.finish(halfway);
         }
-        halfway = begun.proceed();
+        halfway = exp2.proceed(begun);
         if let Some(&score) = work.get(index) {
-            begun = Power::begin(isa, score);
+            begun = exp2.begin(score);
         }
     }
 }

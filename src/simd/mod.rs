@@ -8,7 +8,7 @@ mod staged;
 mod vector;
 
 pub use isa::Isa;
-pub use staged::{Power, Root};
+pub use staged::{Exp2, Power, Root};
 pub use vector::{Coefficient, Doubles, Guards, MAX_LANES, Singles, Vector};
 
 use serde::Deserialize;
@@ -141,7 +141,7 @@ impl InstructionSet {
 mod tests {
     use super::*;
 
-    /// The worst relative errors of `Power` and `Root`, and whether lanes move rightly.
+    /// The worst relative errors of `Exp2` and `Root`, and whether lanes move rightly.
     struct Accuracy;
 
     impl Kernel for Accuracy {
@@ -149,9 +149,10 @@ mod tests {
 
         fn run<V: Vector>(self, isa: V::Isa) -> Self::Output {
             let (mut exp_error, mut root_error) = (0.0f64, 0.0f64);
+            let exp2 = Exp2::new(isa);
             for i in 0..4000 {
                 let x = V::splat(isa, -0.0173 * f64::from(i));
-                let y = Power::begin(isa, x).proceed().finish();
+                let y = exp2.finish(exp2.proceed(exp2.begin(x)));
                 exp_error = exp_error.max((y.lane(0) / x.lane(0).exp2() - 1.0).abs());
                 root_error = root_error
                     .max((Root::begin(y).divide(1.0).lane(0) * y.lane(0).sqrt() - 1.0).abs());

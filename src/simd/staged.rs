@@ -4,42 +4,60 @@
 //! of them on by one stage than if it finishes one.
 
 use super::Vector;
+use super::vector::MAX_EXP2_TERMS;
 
-/// Two to some power: `begin`, `proceed` and `finish`.
+/// Raises two to a power: `begin`, `proceed` and `finish`.
 #[derive(Clone, Copy)]
-pub struct Power<V: Vector> {
-    isa: V::Isa,
+pub struct Exp2<V> {
+    /// Held as whole vectors, which an AVX2 instruction can read from memory in passing.
+    terms: [V; MAX_EXP2_TERMS],
+}
+
+/// A power on its way through [`Exp2`].
+#[derive(Clone, Copy)]
+pub struct Power<V> {
     whole: V,
     fraction: V,
     sum: V,
 }
 
-impl<V: Vector> Power<V> {
+impl<V: Vector> Exp2<V> {
+    const LENGTH: usize = V::EXP2_TERMS.len();
     /// Where the second and the third stage take up the polynomial.
-    const CUTS: (usize, usize) = (V::EXP2_TERMS.len() * 2 / 5, V::EXP2_TERMS.len() * 3 / 4);
+    const CUTS: (usize, usize) = (Self::LENGTH * 2 / 5, Self::LENGTH * 3 / 4);
+
+    #[inline(always)]
+    pub fn new(isa: V::Isa) -> Self {
+        let mut terms = [V::splat(isa, 0.0); MAX_EXP2_TERMS];
+        for (vector, &term) in terms.iter_mut().zip(V::EXP2_TERMS) {
+            *vector = V::splat(isa, term);
+        }
+        Self { terms }
+    }
 
     /// The exponent must lie where the power is a normal number.
     #[inline(always)]
-    pub fn begin(isa: V::Isa, exponent: V) -> Self {
+    pub fn begin(&self, exponent: V) -> Power<V> {
         let (whole, fraction) = exponent.split_exponent();
-        let sum = V::splat(isa, V::EXP2_TERMS[0]);
-        Self { isa, whole, fraction, sum }.with(&V::EXP2_TERMS[1..Self::CUTS.0])
+        Power { whole, fraction, sum: self.terms[0] }.with(&self.terms[1..Self::CUTS.0])
     }
 
     #[inline(always)]
-    pub fn proceed(self) -> Self {
-        self.with(&V::EXP2_TERMS[Self::CUTS.0..Self::CUTS.1])
+    pub fn proceed(&self, power: Power<V>) -> Power<V> {
+        power.with(&self.terms[Self::CUTS.0..Self::CUTS.1])
     }
 
     #[inline(always)]
-    pub fn finish(self) -> V {
-        self.with(&V::EXP2_TERMS[Self::CUTS.1..]).sum.times_power(self.whole)
+    pub fn finish(&self, power: Power<V>) -> V {
+        power.with(&self.terms[Self::CUTS.1..Self::LENGTH]).sum.times_power(power.whole)
     }
+}
 
+impl<V: Vector> Power<V> {
     #[inline(always)]
-    fn with(mut self, terms: &[f64]) -> Self {
+    fn with(mut self, terms: &[V]) -> Self {
         for &term in terms {
-            self.sum = self.sum.mul_add(self.fraction, V::splat(self.isa, term));
+            self.sum = self.sum.mul_add(self.fraction, term);
         }
         self
     }

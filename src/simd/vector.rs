@@ -128,9 +128,10 @@ pub trait Vector:
     fn transpose(block: &mut [Self; MAX_LANES]);
 }
 
+pub const MAX_EXP2_TERMS: usize = 11;
 // From Chebyshev interpolation.
 #[allow(clippy::approx_constant)]
-const EXP2_DOUBLE: [f64; 11] = [
+const EXP2_DOUBLE: [f64; MAX_EXP2_TERMS] = [
     7.070977866508139e-09,
     1.0205905413765595e-07,
     1.3215451633221434e-06,
