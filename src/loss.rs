@@ -157,11 +157,14 @@ impl<V: Vector> Judge<V> {
             let (mut total, importance) = (self.total, V::splat(isa, lesson.importance));
             let lines = forecasts.chunks_exact(blocks).zip(verdicts.chunks_exact_mut(blocks));
             for ((forecasts, verdicts), &of_row) in lines.zip(by_row) {
-                for block in 0..blocks {
-                    let (outcome, level) = layout.orient(of_row, by_block[block]);
-                    let found = loss.verdict(isa, forecasts[block], outcome, level, importance);
-                    verdicts[block] = found.0;
-                    add_known(&mut total, found.1 * counted[block]);
+                let columns = by_block.iter().zip(counted);
+                for ((&forecast, verdict), (&of_block, &counted)) in
+                    forecasts.iter().zip(verdicts).zip(columns)
+                {
+                    let (outcome, level) = layout.orient(of_row, of_block);
+                    let found = loss.verdict(isa, forecast, outcome, level, importance);
+                    *verdict = found.0;
+                    add_known(&mut total, found.1 * counted);
                 }
             }
             self.total = total;

@@ -5,7 +5,8 @@ use std::f64::consts::LOG2_E;
 use super::{Cells, Memory, Tuning};
 use crate::simd::{Root, Vector};
 
-/// The arithmetic of one weight, in the order in which it runs.
+/// The arithmetic of one weight, in the order in which it runs. Constants are held as whole
+/// vectors, which an AVX2 instruction can read from memory in passing.
 #[derive(Clone, Copy)]
 pub struct Bernstein<V: Vector> {
     pub isa: V::Isa,
@@ -14,6 +15,11 @@ pub struct Bernstein<V: Vector> {
     keep_squared: V,
     /// 2γ, in base 2.
     gain: V,
+    /// These two stop an absent expert's memory from decaying into denormals, or to "no history".
+    least_square: V,
+    least_regret: V,
+    floor: V,
+    half: V,
 }
 
 impl<V: Vector> Bernstein<V> {
@@ -21,14 +27,22 @@ impl<V: Vector> Bernstein<V> {
     pub fn new(isa: V::Isa, tuning: &Tuning) -> Self {
         let keep = V::splat(isa, 1.0 - tuning.forget);
         let gain = V::splat(isa, 2.0 * tuning.gamma * LOG2_E);
-        Self { isa, keep, keep_squared: keep * keep, gain }
+        Self {
+            isa,
+            keep,
+            keep_squared: keep * keep,
+            gain,
+            least_square: V::splat(isa, V::GUARDS.trace * V::GUARDS.trace),
+            least_regret: V::splat(isa, V::GUARDS.tiny),
+            floor: V::splat(isa, V::GUARDS.floor),
+            half: V::splat(isa, 0.5),
+        }
     }
 
     /// V ← keep·V + r² and E ← max(keep·E, |r|). `SEASONED` promises that V is not zero.
     #[inline(always)]
     pub fn update_spread<const SEASONED: bool>(&self, memory: &mut Memory<V>, regret: V) {
-        // This stops an absent expert's memory from decaying into denormals, or to "no history".
-        let least = V::splat(self.isa, V::GUARDS.trace * V::GUARDS.trace);
+        let least = self.least_square;
         let square =
             regret.mul_add(regret, if SEASONED { least } else { memory.variance.min(least) });
         memory.variance = self.keep.mul_add(memory.variance, square);
@@ -38,7 +52,7 @@ impl<V: Vector> Bernstein<V> {
     /// 1/(2η)² for η = min(1/(2E), √(−ln β0 / V)), so that η takes a single root.
     #[inline(always)]
     pub fn bound(&self, memory: &Memory<V>, caution: V) -> V {
-        memory.peak.max(memory.variance.mul_add(caution, V::splat(self.isa, V::GUARDS.floor)))
+        memory.peak.max(memory.variance.mul_add(caution, self.floor))
     }
 
     /// η/2.
@@ -50,10 +64,9 @@ impl<V: Vector> Bernstein<V> {
     /// R ← keep·R + r(1 − ηr)/2.
     #[inline(always)]
     pub fn update_regret(&self, memory: &mut Memory<V>, regret: V, half_rate: V) {
-        // This stops an absent expert's regret from decaying into denormals.
-        let least = V::splat(self.isa, V::GUARDS.tiny);
-        let damping = half_rate.negated_mul_add(regret, V::splat(self.isa, 0.5));
-        memory.regret = regret.mul_add(damping, self.keep.mul_add(memory.regret, least));
+        let damping = half_rate.negated_mul_add(regret, self.half);
+        memory.regret =
+            regret.mul_add(damping, self.keep.mul_add(memory.regret, self.least_regret));
     }
 
     /// γηR, in base 2.
