@@ -118,9 +118,8 @@ class Combiner:
             model, report = self._model.with_outcomes(found, keep_first)
             if report == UpdateReport(unmatched=report.unmatched) and report.unmatched:
                 raise DataError(
-                    f"none of the {report.unmatched:,} outcomes belongs to a forecast "
-                    "that the model "
-                    f"has issued. The first is for ({found.describe(0)})."
+                    f"none of the {report.unmatched:,} outcomes belongs to a forecast that the "
+                    f"model has issued. The first is for ({found.describe(0)})."
                 )
             self._model = model
             return report

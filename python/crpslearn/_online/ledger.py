@@ -141,10 +141,10 @@ class Ledger:
         if conflicts.any() and not keep_first:
             cell = tuple(np.argwhere(conflicts)[0])
             raise ConflictError(
-                f"the outcome for {outcomes.describe(match.rows()[cell])} is "
-                f"{given[cell]}, but the "
-                f"model already has {known[cell]} (conflicts: {conflicts.sum():,}). Nothing was "
-                "changed. To keep the first, pass on_conflict='keep_first' or --keep-first."
+                f"the outcome for {outcomes.describe(match.rows()[cell])} is {given[cell]}, "
+                f"but the model already has {known[cell]} (conflicts: {conflicts.sum():,}). "
+                "Nothing was changed. To keep the first, pass on_conflict='keep_first' or "
+                "--keep-first."
             )
         unmatched = match.unmatched()
         too_old = 0
