@@ -15,8 +15,12 @@ test: test-python test-rust
 test-python: .venv/built .venv/tools
 	$(BIN)/pytest -q -n 2
 
-test-rust: | .venv/ready
-	cargo test --locked --quiet --lib
+# The release profile reuses the dependencies that the extension was built with.
+test-rust: | .venv/built
+	cargo test --locked --quiet --lib --release \
+		--config profile.release.package.crpslearn.debug-assertions=true \
+		--config profile.release.package.crpslearn.overflow-checks=true \
+		--config profile.release.package.crpslearn.opt-level=0
 
 lint: lint-python lint-rust
 
@@ -37,7 +41,7 @@ format: .venv/tools
 
 bench: .venv/built .venv/tools
 	for name in speed live reading batch tuning accuracy; do $(BIN)/python benches/$$name.py || exit; done
-	cargo bench --bench kernels
+	cargo bench --features bench --bench kernels
 
 wheel: .venv/ready
 	$(BIN)/maturin build --release --locked --out dist
