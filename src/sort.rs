@@ -40,7 +40,7 @@ fn is_ordered<V: Vector>(isa: V::Isa, row: &[V]) -> bool {
     let (zero, mut ordered) = (V::splat(isa, 0.0), V::splat(isa, 1.0));
     let mut next = row[row.len() - 1].spread_lane(V::LANES - 1);
     for &vector in row.iter().rev() {
-        (ordered, next) = (ordered.when(vector.at_most(vector.successors(next)), zero), vector);
+        (ordered, next) = (ordered.only(vector.at_most(vector.successors(next))), vector);
     }
     !V::any(isa, ordered.at_most(zero))
 }
@@ -90,7 +90,7 @@ fn sort_block<V: Vector>(
     let (zero, one) = (V::splat(isa, 0.0), V::splat(isa, 1.0));
     let mut ordered = one;
     for level in 1..line.len() {
-        ordered = ordered.when(column[(level - 1) * stride].at_most(column[level * stride]), zero);
+        ordered = ordered.only(column[(level - 1) * stride].at_most(column[level * stride]));
     }
     if !V::any(isa, ordered.at_most(zero)) {
         return crossed.fill(false);

@@ -23,7 +23,7 @@ pub fn give_prior_share<V: Vector>(cells: &mut Cells<V>, no_history: V) {
         let memory = &cells.memory[cell * experts..][..experts];
         let (mut total, mut mass) = (zero, zero);
         for k in 0..experts {
-            let prior = priors[k].when(no_history.below(memory[k].variance), zero);
+            let prior = priors[k].only(no_history.below(memory[k].variance));
             (total, mass) = (prior.mul_add(scores[k], total), mass + prior);
         }
         let mean = (total / mass).when(zero.below(total), one);
