@@ -78,17 +78,12 @@ impl Layout {
     }
 
     fn unpack_flat<V: Vector>(&self, isa: V::Isa, packed: &[V], plain: &mut [f64]) {
+        let (row_stride, lane_stride) = self.strides();
         vectorized!(isa, {
-            let ((row_stride, lane_stride), columns) = (self.strides(), self.columns);
             for (row, vectors) in packed[..self.cells()].chunks_exact(self.blocks).enumerate() {
-                let line = &mut plain[row * row_stride..][..(columns - 1) * lane_stride + 1];
-                for (block, vector) in vectors.iter().enumerate() {
-                    let part = &mut line[block * V::LANES * lane_stride..];
-                    for lane in 0..V::LANES {
-                        if let Some(place) = part.get_mut(lane * lane_stride) {
-                            *place = vector.lane(lane);
-                        }
-                    }
+                for column in 0..self.columns {
+                    plain[row * row_stride + column * lane_stride] =
+                        vectors[column / V::LANES].lane(column % V::LANES);
                 }
             }
         })
