@@ -1,0 +1,96 @@
+"""The input behind the stored models in `fixtures`, and how each carries on.
+
+The numbers come from whole-number arithmetic, so no library's release can change them.
+"""
+
+from datetime import date, timedelta
+
+import numpy as np
+import polars as pl
+
+import crpslearn as cl
+
+LEVELS = [0.1, 0.3, 0.5, 0.7, 0.9]
+WEEKS, TRAINED = 60, 45
+
+
+def _noise(*keys):
+    mixed = 17
+    for key in keys:
+        mixed = (mixed * 1_103_515_245 + key * 2_654_435_761 + 12_345) ** 2 % 2_147_483_647
+    return (mixed % 2001 - 1000) / 500
+
+
+def panel():
+    """Three regions and horizons, with gaps, a late region, a late model and a shared bias."""
+    day = [date(2024, 1, 6) + timedelta(weeks=week) for week in range(WEEKS + 3)]
+    regions, models = ["north", "south", "west"], ["a", "b", "c", "d"]
+
+    def truth(region, week):
+        return 20.0 * (region + 1) + week % 7 + _noise(region, week)
+
+    forecasts = [
+        (
+            regions[region],
+            day[week],
+            day[week + ahead],
+            models[model],
+            level,
+            truth(region, week + ahead)
+            + 1.5
+            + (1 + model) * _noise(region, week, ahead, model)
+            + (level - 0.5) * (4 + model),
+        )
+        for region in range(3)
+        for week in range(9 * (region == 2), WEEKS)
+        for ahead in range(3)
+        for model in range(3 + (week >= 20))
+        if _noise(region, week, model, 99) > -1.6
+        for level in LEVELS
+    ]
+    outcomes = [
+        (regions[region], day[week], truth(region, week))
+        for region in range(3)
+        for week in range(WEEKS + 2)
+        if _noise(region, week, 7) > -1.8
+    ]
+    columns = ["region", "origin", "target_date", "model", "level", "value"]
+    return (
+        pl.DataFrame(forecasts, columns, orient="row"),
+        pl.DataFrame(outcomes, ["region", "target_date", "observed"], orient="row"),
+    )
+
+
+def data():
+    return cl.Forecasts.from_long(*panel(), series="region")
+
+
+def trained(model):
+    """A model as it stood when it was stored: its last forecasts still await outcomes."""
+    forecasts, outcomes = panel()
+    today = forecasts["origin"].unique().sort()[TRAINED]
+    model.run(
+        cl.Forecasts.from_long(
+            forecasts.filter(pl.col("origin") < today),
+            outcomes.filter(pl.col("target_date") < today - timedelta(weeks=1)),
+            series="region",
+        )
+    )
+    return model
+
+
+def carried_on(model):
+    """The forecasts of the remaining weeks, in the daily way."""
+    forecasts, outcomes = panel()
+    issued = []
+    for today in forecasts["origin"].unique().sort()[TRAINED:]:
+        model.update(outcomes.filter(pl.col("target_date") < today))
+        issued.append(model.predict(forecasts.filter(origin=today)).to_polars()["value"])
+    return pl.concat(issued).to_numpy()
+
+
+STUDY = {"rules": ["bewa"], "sampling_budget": 3, "fix_budget": 0, "online_budget": 0}
+
+
+def flat(result):
+    return np.ravel(result.predictions)
