@@ -3,21 +3,21 @@
 from importlib.metadata import version as _version
 
 from . import errors, evaluate, plot
-from ._batch import batch, best_expert, oracle
-from ._combiner import Combiner, combine
-from ._data.file_format import FileFormat
-from ._data.forecasts import Forecasts
-from ._grid import grid
-from ._online.ledger import UpdateReport
-from ._params import Basis, Params, Smooth
-from ._result import Result
-from ._scenarios import Scenarios, scenarios
-from ._simulate import simulate_prices
-from ._streaming import combine_files
-from ._summary import Summary
-from ._tuning.search import Search, tune
-from ._tuning.space import Range, Space
-from ._tuning.study import study
+from ._api.batch import batch, best_expert, oracle
+from ._api.combiner import Combiner, combine
+from ._api.scenarios import Scenarios, scenarios
+from ._api.simulate import simulate_prices
+from ._api.streaming import combine_files
+from ._api.tuning.search import Search, tune
+from ._api.tuning.space import Range, Space
+from ._api.tuning.study import study
+from ._io.files.file_format import FileFormat
+from ._io.forecasts import Forecasts
+from ._model.ledger import UpdateReport
+from ._result.result import Result
+from ._result.summary import Summary
+from ._spec.grid import grid
+from ._spec.params import Basis, Params, Smooth
 from .errors import (
     ConflictError,
     CrpslearnError,

@@ -3,9 +3,9 @@ from typing import Self, final
 import numpy as np
 from numpy.typing import NDArray
 
-from ._online.engine import Inputs, Outputs, State
+from ._data.timeline import Timeline
+from ._engine.local import Inputs, Outputs, State
 from ._runtime import Runtime
-from ._timeline import Timeline
 from ._types import Bools, Floats, Ints
 
 __all__ = [

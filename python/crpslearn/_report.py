@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from . import plot
-from ._data.writing import atomic, check_destination
-from ._grid import varying_parameters
-from ._result import Result
+from ._io.files.writing import atomic, check_destination
+from ._result.result import Result
+from ._spec.grid import varying_parameters
 from .evaluate._coverage import central_widths
 from .evaluate._verdict import against_equal_weights
 from .plot._canvas import png

@@ -1,1 +1,1 @@
-"""Tables and arrays in, `Forecasts` out."""
+"""Forecasts and outcomes as arrays with labels, and their timeline."""

@@ -1,18 +1,16 @@
 """Outcomes, and matching them to forecasts by label."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
+from .._text import shown
 from .._types import NO_TIME, Floats, Ints
 from ..errors import DataError
-from .columns import AUTO, ORIGINS, TARGETS, TIMES, USUAL, first_of, not_found
-from .horizons import as_instants
-from .labels import places_of, shown
-from .rounds import LARGEST_VALUE, Rounds
-from .table import Table
+from .labels import places_of
+from .rounds import Rounds
 from .times import describe_tick, require_same_kind
 
 
@@ -179,76 +177,3 @@ def _refuse_shifted(keys: Sequence[str], wanted: Sequence[str], name: str) -> No
             f"the marginals of {name} run from {ours[0]} to {ours[-1]}, and the forecasts' from "
             f"{theirs[0]} to {theirs[-1]}. Do the two count from the same start?"
         )
-
-
-def read_outcomes(table: Table, options: Mapping[str, Any]) -> Outcomes:
-    """Read outcomes for forecasts whose columns were resolved to `options`."""
-    columns = table.columns
-
-    def like(role: str, name: str, usual: Sequence[str]) -> str:
-        if found := first_of(columns, [name, *usual], keys):
-            return found
-        raise not_found(role, name, columns, table.name)
-
-    keys: list[str] = []
-    for name in options["series"]:
-        keys.append(like("series", name, USUAL["series"] if len(options["series"]) == 1 else ()))
-    series = list(keys)
-    as_of = table.find("as_of", options.get("as_of", AUTO))
-    time, marginal, target = options["time"], options["marginal"], options["target_time"]
-    own_keys = marginal and first_of(columns, [time]) and first_of(columns, [marginal])
-    by_target = bool(
-        options.get("split") or (target and (first_of(columns, [target]) or not own_keys))
-    )
-    if by_target:
-        time, marginal = like("target_time", target or time, TARGETS + TIMES), None
-    else:
-        time = like("time", time, ORIGINS + TIMES)
-        marginal = marginal and like("marginal", marginal, USUAL["marginal"])
-    keys += filter(None, (time, marginal, as_of))
-
-    column = options.get("outcome", AUTO)
-    if column == AUTO:
-        rest = [name for name in columns if name not in keys]
-        column = first_of(rest, [*USUAL["outcome"], "value"]) or (
-            rest[0] if len(rest) == 1 else AUTO
-        )
-    column = table.require("outcome", column)
-    frame = table.with_numbers([column]).frame
-    frame = frame.filter(frame[column].is_not_nan())
-    for row in (frame[column].abs() > LARGEST_VALUE).arg_true().head(1):
-        key = ", ".join(f"{name}={frame[name][row]}" for name in keys)
-        fault = "infinite" if frame[column].is_infinite()[row] else "too large to square"
-        raise DataError(
-            f"the outcome at {key} in {table.name} is {fault}. Mark a missing value as null."
-        )
-    table = table.holding(frame.filter(frame[[*keys, column]].to_struct().is_first_distinct()))
-    if table.frame.is_empty():
-        nothing = np.zeros(0, np.int64)
-        return Outcomes(
-            table.name, column, "number", (), None, nothing, nothing, nothing, np.zeros(0)
-        )
-
-    calendar, places = table.calendar(time)
-    kind, ticks = calendar.kind, calendar.ticks
-    if kind == "date" and options.get("split") and options.get("timezone"):
-        kind, ticks = "instant", as_instants(ticks, options["timezone"], time)
-    revised = None
-    if as_of:
-        revisions, revision_places = table.calendar(as_of)
-        require_same_kind(revisions.kind, f"column {as_of!r}", calendar.kind, f"column {time!r}")
-        revised = revisions.ticks[revision_places]
-    series_axis, series_places = table.axis(series)
-    marginal_axis, marginal_places = table.axis([marginal] if marginal else [])
-    return Outcomes(
-        name=table.name,
-        column=column,
-        kind=kind,
-        series_keys=series_axis.keys,
-        marginal_keys=None if by_target else marginal_axis.keys,
-        series=series_places,
-        time=ticks[places],
-        marginal=marginal_places,
-        value=table.frame[column].to_numpy(),
-        as_of=revised,
-    )

@@ -6,29 +6,18 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from .. import _checks, _combiner
-from .._data.forecasts import Forecasts
-from .._data.writing import OUTPUT_SUFFIXES, write_table
-from .._result import Result
-from .._simulate import simulate_prices
-from .._streaming import combine_files
+from .. import _checks
+from .._api import combiner as api
+from .._api.simulate import simulate_prices
+from .._api.streaming import combine_files
+from .._io.files.writing import OUTPUT_SUFFIXES, write_table
+from .._io.forecasts import Forecasts
+from .._result.result import Result
 from ..errors import DataError, ParameterError
 from ..evaluate._verdict import against_equal_weights
-from ._flags import (
-    CandidateFlags,
-    DropFlags,
-    FileFlags,
-    ModelFlags,
-    RunFlags,
-    TableFlags,
-    check_outputs,
-    describe,
-    flag,
-    one_or_many,
-    say,
-    stated,
-    with_groups,
-)
+from ._flags import check_outputs, flag, one_or_many, say, stated, with_groups
+from ._model_flags import CandidateFlags, ModelFlags, RunFlags
+from ._table_flags import DropFlags, FileFlags, TableFlags, describe
 
 Inputs = Annotated[
     list[Path],
@@ -132,11 +121,11 @@ def combine(
     with run.options() as options:
         options |= stated(model) | {"keep_weights": bool(report or weights or state)}
         if state:
-            combiner = _combiner.Combiner(params, **options)
+            combiner = api.Combiner(params, **options)
             result = combiner.run(data)
             combiner.save(state)
         else:
-            result = _combiner.combine(data, params, **options)
+            result = api.combine(data, params, **options)
     if out:
         result.write(out, name=name)
     if weights:
@@ -165,7 +154,7 @@ def demo(
         save.mkdir(parents=True, exist_ok=True)
         for path, table in tables.items():
             write_table(table, path)
-    result = _combiner.combine(Forecasts.from_long(forecasts, observed))
+    result = api.combine(Forecasts.from_long(forecasts, observed))
     print(
         f"Simulated day-ahead prices (seed {seed}), not market data: 365 days, "
         "24 hours, 9 levels.\n"

@@ -5,25 +5,15 @@ from typing import Annotated
 
 import typer
 
-from .._combiner import Combiner
-from .._data.forecasts import Forecasts
-from .._data.writing import OUTPUT_SUFFIXES
-from .._online import intake
+from .._api import reading
+from .._api.combiner import Combiner
+from .._io.files.writing import OUTPUT_SUFFIXES
+from .._io.forecasts import Forecasts
 from ..errors import ParameterError, StateFileError
 from ._backtest import Inputs
-from ._flags import (
-    CandidateFlags,
-    DropFlags,
-    FileFlags,
-    ModelFlags,
-    TableFlags,
-    check_outputs,
-    describe,
-    flag,
-    one_or_many,
-    stated,
-    with_groups,
-)
+from ._flags import check_outputs, flag, one_or_many, stated, with_groups
+from ._model_flags import CandidateFlags, ModelFlags
+from ._table_flags import DropFlags, FileFlags, TableFlags, describe
 
 State = Annotated[Path, flag("The model's file.")]
 
@@ -67,7 +57,7 @@ def predict(
             if state.exists()
             else Combiner(candidates.params(), **stated(model))
         )
-        rounds = intake.rounds_of(
+        rounds = reading.rounds_of(
             one_or_many(forecasts), combiner._model, **table.options(), **files.options()
         )
         data = drop.applied(Forecasts(rounds))
@@ -100,7 +90,7 @@ def update(
     _require(state)
     with Combiner.lock(state):
         combiner = Combiner.load(state)
-        outcomes = combiner._model and intake.outcomes_of(
+        outcomes = combiner._model and reading.outcomes_of(
             observed, None, combiner._model, **files.options()
         )
         report = combiner.update(outcomes, on_conflict="keep_first" if keep_first else "error")

@@ -8,26 +8,17 @@ import numpy as np
 import polars as pl
 
 from .. import evaluate, plot
-from .._data.forecasts import Forecasts
-from .._data.writing import OUTPUT_SUFFIXES, write_table
-from .._params import Basis
-from .._result import Result
-from .._tuning import study as tuning
-from .._tuning.search import training_window, tune
+from .._api.tuning import study as tuning
+from .._api.tuning.search import training_window, tune
+from .._io.files.writing import OUTPUT_SUFFIXES, write_table
+from .._io.forecasts import Forecasts
+from .._result.result import Result
+from .._spec.params import Basis
 from ..evaluate._coverage import central_widths
 from ._backtest import Inputs, Observed, read_history
-from ._flags import (
-    DropFlags,
-    FileFlags,
-    ModelFlags,
-    RunFlags,
-    TableFlags,
-    check_outputs,
-    flag,
-    say,
-    stated,
-    with_groups,
-)
+from ._flags import check_outputs, flag, say, stated, with_groups
+from ._model_flags import ModelFlags, RunFlags
+from ._table_flags import DropFlags, FileFlags, TableFlags
 
 
 @with_groups

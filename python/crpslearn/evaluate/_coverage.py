@@ -7,14 +7,14 @@ from typing import Any, TypeAlias
 import numpy as np
 import polars as pl
 
-from .._data.arrays import as_floats
-from .._data.labels import some
 from .._data.levels import find
 from .._data.rounds import Rounds
+from .._io.arrays import as_floats
+from .._result.losses import ratio
+from .._text import some
 from .._types import Bools, Floats
 from ..errors import DataError, ParameterError
 from ._grouping import By, Grouping
-from ._sums import ratio
 from ._tests import christoffersen, kupiec
 
 Widths: TypeAlias = float | Sequence[float] | None

@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 
 from .. import _core
-from .._data.frames import distinctly_named
 from .._data.rounds import Rounds
+from .._io.frames import distinctly_named
+from .._result.losses import crossing, loss_sums
 from ..errors import DataError
 from ._grouping import rounds_to_score, scored_rounds
-from ._sums import crossing, loss_sums
 
 
 def crossings(forecasts: Any, *, burn_in: int = 0) -> pl.DataFrame:

@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 
 from .. import _checks
-from .._data.forecasts import Forecasts
-from .._data.frames import distinctly_named
 from .._data.rounds import Rounds
+from .._io.forecasts import Forecasts
+from .._io.frames import distinctly_named
 from .._types import Bools, Ints
 from ..errors import DataError, ParameterError
 

@@ -7,13 +7,13 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from .. import _core
-from .._data.arrays import as_floats
 from .._data.levels import find
+from .._io.arrays import as_floats
+from .._result.losses import loss_sums
 from .._runtime import Runtime
 from .._types import Floats
 from ..errors import DataError, ParameterError
 from ._grouping import By, Grouping
-from ._sums import loss_sums
 
 
 def _scored(grouping: Grouping, name: str, factor: float, values: Floats) -> pl.DataFrame:

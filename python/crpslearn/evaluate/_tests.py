@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._data.arrays import as_floats
+from .._io.arrays import as_floats
 from .._types import Floats
 from ..errors import DataError
 

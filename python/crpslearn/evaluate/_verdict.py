@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._result.losses import equal_weights, loss_sums
 from .._types import Floats
 from ..errors import DataError
 from ._grouping import scored_rounds
-from ._sums import equal_weights, loss_sums
 from ._tests import Significance, diebold_mariano
 
 if TYPE_CHECKING:
-    from .._result import Result
+    from .._result.result import Result
 
 
 @dataclass(frozen=True)

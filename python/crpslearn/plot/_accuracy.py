@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 
 from .. import _checks, evaluate
-from .._data.forecasts import Forecasts
-from .._result import Result
+from .._io.forecasts import Forecasts
+from .._result.losses import equal_weights, ratio
+from .._result.result import Result
 from ..evaluate._coverage import central_widths
 from ..evaluate._grouping import rounds_to_score
-from ..evaluate._sums import equal_weights, ratio
 from ..evaluate._verdict import against_equal_weights
 from ._canvas import (
     COLOURS,

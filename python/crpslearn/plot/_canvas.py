@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._checks import import_extra
-from .._data.labels import label_key, places_of, printable, shown, some
+from .._data.labels import places_of
 from .._data.rounds import Rounds
+from .._text import label_key, printable, shown, some
 from ..errors import ParameterError
 
 if TYPE_CHECKING:

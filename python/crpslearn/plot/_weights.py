@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from .. import _checks
-from .._data.labels import label_key
-from .._grid import varying_parameters
-from .._params import Basis
-from .._result import Result
-from .._summary import describe_learner
+from .._result.losses import ratio
+from .._result.result import Result
+from .._result.summary import describe_learner
+from .._spec.grid import varying_parameters
+from .._spec.params import Basis
+from .._text import label_key
 from .._types import Floats, Ints
 from ..errors import DataError, ParameterError
-from ..evaluate._sums import ratio
 from ._canvas import (
     COLOURS,
     GREY,

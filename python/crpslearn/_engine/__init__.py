@@ -1,0 +1,1 @@
+"""Running the Rust engine: here, or on a cluster."""

@@ -1,0 +1,1 @@
+"""Files and frames as tables of text, numbers and dates."""

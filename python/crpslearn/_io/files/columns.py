@@ -1,0 +1,110 @@
+"""Recognising columns by their usual names."""
+
+import re
+from collections.abc import Collection, Sequence
+from typing import Final
+
+from ..._text import some
+from ...errors import DataError
+
+#: As a column's name: recognise it among the usual names.
+AUTO: Final = "auto"
+
+ORIGINS = [
+    "reference_date",
+    "cutoff",
+    "origin_date",
+    "forecast_date",
+    "origin",
+    "origin_time",
+    "issue_time",
+    "forecast_time",
+]
+TARGETS = ["target_end_date", "target_date", "target_time", "target_datetime", "valid_time"]
+TIMES = [
+    "date",
+    "time",
+    "timestamp",
+    "datetime",
+    "ds",
+    "day",
+    "delivery_date",
+    "delivery_day",
+    "week",
+    "month",
+    "period",
+    "t",
+]
+HORIZONS = ["horizon", "lead", "lead_time", "h", "step"]
+USUAL: Final[dict[str, list[str]]] = {
+    "time": ORIGINS + TIMES + TARGETS,
+    "marginal": ["marginal", "hour", "hour_of_day", "quarter_hour", *HORIZONS],
+    "expert": ["model", "model_id", "model_name", "expert", "forecaster", "method", "team"],
+    "level": [
+        "quantile",
+        "quantile_level",
+        "level",
+        "tau",
+        "probability",
+        "prob",
+        "q",
+        "output_type_id",
+    ],
+    "value": ["value", "predicted", "prediction", "forecast", "predictions", "y_hat", "yhat"],
+    "outcome": [
+        "observed",
+        "observation",
+        "outcome",
+        "actual",
+        "actuals",
+        "oracle_value",
+        "y",
+        "truth",
+        "true_value",
+    ],
+    "series": ["series", "series_id", "unique_id", "item_id", "location", "region", "zone", "id"],
+    "as_of": ["as_of", "archive_date", "vintage"],
+    "sample": ["sample", "sample_id", "draw", "trajectory", "path", "scenario", "member"],
+}
+
+
+def plain(name: str) -> str:
+    """A header without its letter case, spaces and punctuation."""
+    return re.sub(r"[\s_.\-]+", "", name.casefold())
+
+
+_ALL_USUAL = {plain(name) for names in USUAL.values() for name in names}
+
+
+def is_usual(name: str) -> bool:
+    return plain(name) in _ALL_USUAL
+
+
+def among(name: str, names: Sequence[str]) -> bool:
+    return plain(name) in map(plain, names)
+
+
+def first_of(
+    columns: Sequence[str], names: Sequence[str], taken: Collection[object] = ()
+) -> str | None:
+    """The column with the earliest of `names`, exactly or but for case and spacing."""
+    free = [column for column in columns if column not in taken]
+    for name in names:
+        if name in free:
+            return name
+        alike = [column for column in free if plain(column) == plain(name)]
+        if len(alike) > 1:
+            raise DataError(f"the columns {some(alike)} could each be {name!r}; rename one")
+        if alike:
+            return alike[0]
+    return None
+
+
+def not_found(role: str, name: str, columns: Sequence[str], where: str) -> DataError:
+    wanted = (
+        f"column {name!r} for the {role}" if name != AUTO else f"column that looks like the {role}"
+    )
+    return DataError(
+        f"{where} has no {wanted}. Its columns are {some(columns, 12)}. "
+        f"Name the right one with {role}=… or --{role.replace('_', '-')}."
+    )

@@ -1,0 +1,123 @@
+"""Dates and times written as text."""
+
+import re
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta, timezone
+
+import polars as pl
+
+from ..._data.labels import MONTHS, WEEKDAYS
+from ...errors import DataError
+from .file_format import how_to_set
+
+_CLOCK = re.compile(
+    r"(?:[t, ]|\bat\b)+(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)?"
+    r" ?(?:(z|utc|gmt)?(?:([+-])(\d\d):?(\d\d)?)?)$"
+)
+_YEAR_FIRST = re.compile(r"(\d{4})[-/.年] ?(\d{1,2})(?:[-/.月] ?(\d{1,2})日?)?\.?")
+_YEAR_LAST = re.compile(r"(\d{1,2})([-/. ]) ?(\d{1,2})\2 ?(\d{4}|\d\d)")
+_MONTH = {name[:size]: n for n, name in enumerate(MONTHS, 1) for size in (3, 4, 9)}
+_FILLER = {name[:size] for name in WEEKDAYS for size in (3, 4, 9)} | {"st", "nd", "rd", "th", "of"}
+
+
+def parse_dates(
+    texts: Sequence[str], order: str | None, place: Callable[[str], str]
+) -> pl.Series | None:
+    """Dates, or date-times (in UTC where they carry an offset). None if no text is a date."""
+    lowered = [" ".join(text.lower().split()) for text in texts]
+    splits = [(text, _CLOCK.search(text)) for text in lowered]
+    days = [text[: clock.start()] if clock else text for text, clock in splits]
+    order = order or _detect_order(days, texts, place)
+    moments = [
+        _iso(text) or _moment(day, clock, order)
+        for text, day, (_, clock) in zip(texts, days, splits, strict=True)
+    ]
+    found = [moment for moment in moments if moment is not None]
+    if not found:
+        return None
+    for text, moment in zip(texts, moments, strict=True):
+        if moment is None:
+            raise DataError(f"{place(text)} is not a date, as others in its column are")
+        if (moment.tzinfo is None) != (found[0].tzinfo is None):
+            raise DataError(
+                f"{place(text)} and {place(texts[0])} must both have a UTC offset, or neither"
+            )
+    if found[0].tzinfo is not None:
+        return pl.Series(
+            [moment.astimezone(UTC) for moment in found], dtype=pl.Datetime("us", "UTC")
+        )
+    parsed = pl.Series(found, dtype=pl.Datetime("us"))
+    return parsed.cast(pl.Date) if (parsed == parsed.dt.truncate("1d")).all() else parsed
+
+
+def _detect_order(days: Sequence[str], texts: Sequence[str], place: Callable[[str], str]) -> str:
+    proofs: dict[str, str] = {}
+    unclear = None
+    for day, text in zip(days, texts, strict=True):
+        if found := _YEAR_LAST.fullmatch(day):
+            first, second = int(found[1]), int(found[3])
+            if max(first, second) > 12:
+                proofs.setdefault("dmy" if first > 12 else "mdy", text)
+            # Nobody writes the month first with dots.
+            elif first != second and found[2] != ".":
+                unclear = unclear or text
+    if len(proofs) == 2:
+        raise DataError(
+            f"{place(proofs['dmy'])} has the day first, but {place(proofs['mdy'])} the month"
+        )
+    if unclear and not proofs:
+        raise DataError(
+            f"{place(unclear)} is ambiguous: the day or the month could come first, and no date in "
+            f"the column settles it. Say which (dmy or mdy): {how_to_set('date_order', 'dmy')}"
+        )
+    return next(iter(proofs), "dmy")
+
+
+def _iso(text: str) -> datetime | None:
+    try:
+        return datetime.fromisoformat(text.strip())
+    except ValueError:
+        return None
+
+
+def _full_year(digits: str) -> int:
+    year = int(digits)
+    return year if len(digits) == 4 else year + (2000 if year < 69 else 1900)
+
+
+def _date_parts(day: str, order: str) -> tuple[int, int, int] | None:
+    if found := _YEAR_FIRST.fullmatch(day):
+        return int(found[1]), int(found[2]), int(found[3] or 1)
+    if found := _YEAR_LAST.fullmatch(day):
+        month, date = (found[3], found[1]) if order == "dmy" else (found[1], found[3])
+        return _full_year(found[4]), int(month), int(date)
+    words = [word for word in re.findall(r"[^\W\d]+", day) if word not in _FILLER]
+    numbers = re.findall(r"[0-9]+", day)
+    if len(words) != 1 or words[0] not in _MONTH:
+        return None
+    if len(numbers) == 1 and len(numbers[0]) == 4:
+        return int(numbers[0]), _MONTH[words[0]], 1
+    if len(numbers) == 2:
+        year, date = numbers if len(numbers[0]) == 4 else numbers[::-1]
+        return _full_year(year), _MONTH[words[0]], int(date)
+    return None
+
+
+def _moment(day: str, clock: re.Match[str] | None, order: str) -> datetime | None:
+    with suppress(ValueError, OverflowError):
+        if (parts := _date_parts(day, order)) is None:
+            return None
+        if clock is None:
+            return datetime(*parts)
+        hour, minute, second, half, utc, sign, zone_hours, zone_minutes = clock.groups()
+        hours = int(hour) % 12 + 12 * (half == "p") if half else int(hour)
+        if hours > 24 or int(minute) > 59:
+            return None
+        offset = timedelta(hours=int(zone_hours or 0), minutes=int(zone_minutes or 0))
+        zone = timezone(-offset if sign == "-" else offset) if utc or sign else None
+        seconds = float((second or "0").replace(",", "."))
+        return datetime(*parts, tzinfo=zone) + timedelta(
+            hours=hours, minutes=int(minute), seconds=seconds
+        )
+    return None

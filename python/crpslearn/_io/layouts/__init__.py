@@ -1,0 +1,1 @@
+"""One file for each layout, which detects, reads and writes it."""

@@ -1,0 +1,1 @@
+"""A model: its schema, ledger and stages, and its file."""

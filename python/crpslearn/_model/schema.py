@@ -1,0 +1,187 @@
+"""The labels that a model has met, and fitting new data to them by label."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from .._data.labels import places_of
+from .._data.levels import find
+from .._data.rounds import Rounds
+from .._data.times import require_same_kind
+from .._text import some
+from .._types import NO_TIME, Floats, Ints
+from ..errors import DataError
+
+
+@dataclass(frozen=True)
+class Schema:
+    """Marginals and levels are fixed by the first data. Series and experts join at the end."""
+
+    series: list[str]
+    marginals: list[str]
+    levels: list[float]
+    experts: list[str]
+    #: How many experts the first data had, which is the length of an array prior.
+    first_experts: int
+    time_kind: str
+    target_kind: str | None
+    #: How to read more tables like the last one.
+    layout: str
+    options: dict[str, Any]
+    delay: list[int]
+
+    @classmethod
+    def first(cls, rounds: Rounds) -> Self:
+        labels = rounds.labels
+        return cls(
+            series=list(labels.series.keys),
+            marginals=list(labels.marginals.keys),
+            levels=rounds.levels.tolist(),
+            experts=list(labels.experts.keys),
+            first_experts=len(labels.experts),
+            time_kind=labels.times.kind,
+            target_kind=labels.targets.kind if labels.targets else None,
+            layout=labels.layout,
+            options=_plain(labels.options),
+            delay=rounds.wait.tolist(),
+        )
+
+    def extended(self, rounds: Rounds) -> Self:
+        labels = rounds.labels
+        require_same_kind(
+            labels.times.kind, "the time column", self.time_kind, "the model's history"
+        )
+        if labels.targets and self.target_kind:
+            require_same_kind(
+                labels.targets.kind, "the target time", self.target_kind, "the model's history"
+            )
+        if rounds.is_panel != (self.series != [""]):
+            has, lacks = ("the data", "the model") if rounds.is_panel else ("the model", "the data")
+            raise DataError(f"there are series keys in {has} but none in {lacks}")
+        units = labels.options.get("horizon_unit"), self.options.get("horizon_unit")
+        if all(units) and units[0] != units[1]:
+            raise DataError(
+                f"the data count horizons in {units[0]}, and the model in {units[1]}; "
+                f"read them with horizon_unit={units[1]!r}"
+            )
+        if (
+            labels.numbered
+            and labels.experts.keys[0] not in self.experts
+            and labels.experts.frame.dtypes[0].is_integer()
+        ):
+            raise DataError(
+                f"the array's experts have no names, and the model's are {some(self.experts)}; "
+                "pass names=… to from_arrays"
+            )
+        if labels.layout == "arrays" and self._fits(rounds) and rounds.wait.tolist() == self.delay:
+            return self
+        delay = np.array(self.delay)
+        delay[self.cells(rounds)[0]] = rounds.wait
+        from_table = labels.layout != "arrays"
+        return replace(
+            self,
+            series=list(dict.fromkeys((*self.series, *labels.series.keys))),
+            experts=list(dict.fromkeys((*self.experts, *labels.experts.keys))),
+            layout=labels.layout if from_table else self.layout,
+            options=_plain(labels.options) if from_table else self.options,
+            delay=delay.tolist(),
+        )
+
+    def _fits(self, rounds: Rounds) -> bool:
+        """Whether the data have exactly the model's axes, as they do on most days."""
+        labels = rounds.labels
+        axes = (
+            labels.series.keys,
+            labels.marginals.keys,
+            labels.experts.keys,
+            rounds.levels.tolist(),
+        )
+        return list(map(list, axes)) == [self.series, self.marginals, self.experts, self.levels]
+
+    def cells(self, rounds: Rounds) -> tuple[Ints, Ints]:
+        """Where the data's marginals and levels stand among the model's."""
+        keys = rounds.labels.marginals.keys
+        marginals, levels = (
+            places_of(keys, self.marginals),
+            find(rounds.levels, np.array(self.levels)),
+        )
+        for name, places, given, known in (
+            ("marginal", marginals, keys, self.marginals),
+            ("level", levels, rounds.levels.tolist(), self.levels),
+        ):
+            if places.min() < 0:
+                raise DataError(
+                    f"the {name} {given[int(places.argmin())]!r} is new to the model, "
+                    f"whose {name}s "
+                    f"are fixed by its first data: {some(known)}"
+                )
+        return marginals, levels
+
+    def aligned(self, rounds: Rounds) -> "Aligned":
+        if self._fits(rounds):
+            cells = (rounds.reported, rounds.target, rounds.known_at)
+            return Aligned(
+                rounds.values, rounds.survey[0] > 0, rounds.series, rounds.time, *cells, None
+            )
+        marginals, levels = self.cells(rounds)
+        experts = places_of(rounds.labels.experts.keys, self.experts)
+        shape = (len(self.marginals), len(self.levels), len(self.experts))
+        in_place = [
+            np.array_equal(places, np.arange(size))
+            for places, size in zip((marginals, levels, experts), shape, strict=True)
+        ]
+        values = rounds.values
+        if not all(in_place):
+            values = np.full((len(values), *shape), np.nan)
+            values[:, marginals[:, None, None], levels[:, None], experts] = rounds.values
+
+        def widened(array: np.ndarray[Any, Any], fill: float) -> np.ndarray[Any, Any]:
+            if in_place[0]:
+                return array
+            wide = np.full((len(array), shape[0]), fill, array.dtype)
+            wide[:, marginals] = array
+            return wide
+
+        present = np.zeros((len(values), shape[2]), bool)
+        present[:, experts] = rounds.survey[0] > 0
+        return Aligned(
+            values=values,
+            present=present,
+            series=places_of(rounds.labels.series.keys, self.series)[rounds.series],
+            time=rounds.time,
+            outcomes=widened(rounds.reported, np.nan),
+            target=widened(rounds.target, NO_TIME),
+            known_at=widened(rounds.known_at, NO_TIME),
+            cut=None if all(in_place[:2]) else (marginals, levels),
+        )
+
+
+@dataclass(frozen=True)
+class Aligned:
+    """Rounds on the model's axes."""
+
+    values: Floats
+    #: (rounds, experts)
+    present: np.ndarray[Any, Any]
+    series: Ints
+    time: Ints
+    outcomes: Floats
+    target: Ints
+    known_at: Ints
+    #: The data's own marginals and levels, where they are not all of the model's.
+    cut: tuple[Ints, Ints] | None
+
+    def take(self, rounds: Ints) -> Self:
+        return replace(
+            self, **{name: value[rounds] for name, value in vars(self).items() if name != "cut"}
+        )
+
+
+def _plain(options: Mapping[str, Any]) -> dict[str, Any]:
+    """A reader's options as JSON values. The delay is kept apart, by marginal."""
+    plain = {name: value for name, value in options.items() if name != "delay"}
+    if plain.get("file_format") is not None:
+        plain["file_format"] = vars(plain["file_format"])
+    return plain

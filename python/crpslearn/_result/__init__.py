@@ -1,0 +1,1 @@
+"""What a combination hands back, and its losses."""

@@ -1,0 +1,186 @@
+"""`Result`: the combined forecasts, and how they came about."""
+
+import os
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from .. import _checks
+from .._data.rounds import Rounds
+from .._io import frames
+from .._io.files.writing import write_table
+from .._io.forecasts import Forecasts, read_only
+from .._spec.grid import varying_parameters
+from .._spec.params import Params
+from .._types import Bools, Floats, Ints
+from ..errors import DataError
+from ..evaluate._grouping import first_scored
+from .losses import cell_losses
+from .summary import Summary, summarise
+from .trace import Detail, Trace
+
+NAME = "combination"
+
+
+class Result:
+    """What `combine`, a `Combiner`, `tune`, `batch` and `oracle` return.
+
+    For a panel every array has the series as a first axis, and is padded with NaN (or -1) where
+    a series has no forecast. The frames have no padding.
+    """
+
+    def __init__(
+        self,
+        rounds: Rounds,
+        predictions: Floats,
+        trace: Trace,
+        *,
+        loss: str = "quantile",
+        sort: bool = True,
+        bounds: tuple[float | None, float | None] = (None, None),
+    ) -> None:
+        self._rounds, self._predictions, self._trace = rounds, predictions, trace
+        self._loss, self._sort, self._bounds = loss, sort, bounds
+        #: The first steps, on which parameters were tuned. Summaries leave them out.
+        self.tuned_steps = 0
+        #: The search behind a tuned result: see `tune`.
+        self.search: Any = None
+
+    @property
+    def data(self) -> Forecasts:
+        """The forecasts that were combined."""
+        return Forecasts(self._rounds)
+
+    @property
+    def predictions(self) -> Floats:
+        """(T, D, P), each made before its outcome was known. NaN where no expert reported."""
+        return read_only(self._rounds.dense(self._predictions))
+
+    @property
+    def weights(self) -> Floats:
+        """(T + 1, D, P, K): the weights in force at each step, and after the last.
+
+        They are the learned weights. A forecast rescales them over the experts present.
+        """
+        return self._with_closing(self._history(), np.nan)
+
+    @property
+    def final_weights(self) -> Floats:
+        """(D, P, K): the weights after the last update."""
+        closing = self._detail.weights[self._trace.closing]
+        return closing if self._rounds.is_panel else closing[0]
+
+    @property
+    def selected(self) -> Ints:
+        """(T + 1,): the index of the candidate in force, or of the one with the largest share."""
+        return self._with_closing(self._trace.selected, -1)
+
+    @property
+    def candidates(self) -> tuple[Params, ...]:
+        return self._trace.candidates
+
+    @property
+    def candidate_losses(self) -> Floats:
+        """(T, candidates): each one's own loss, summed over the outcomes learned, over D·P."""
+        return read_only(self._rounds.dense(self._trace.losses.T))
+
+    @property
+    def crossed(self) -> Bools:
+        """(T, D): where the combined quantiles crossed before they were sorted."""
+        return read_only(self._rounds.dense(self._detail.crossed, False))
+
+    @property
+    def intercepts(self) -> Floats | None:
+        """(T, D, P) for a batch regression with an intercept."""
+        found = self._trace.intercepts
+        return None if found is None else read_only(self._rounds.dense(found))
+
+    @cached_property
+    def _detail(self) -> Detail:
+        if self._trace.detail is None:
+            raise DataError(
+                "these forecasts were issued by an earlier call, "
+                "and their weights were not remembered"
+            )
+        return self._trace.detail()
+
+    def _history(self) -> Floats:
+        if not self._trace.has_history:
+            raise DataError(
+                "the weight history was dropped with keep_weights=False; final_weights has the last"
+            )
+        return self._detail.weights
+
+    def _with_closing(self, array: np.ndarray[Any, Any], fill: float) -> np.ndarray[Any, Any]:
+        if not self._rounds.is_panel:
+            return read_only(array)
+        body = self._rounds.dense(array[: len(self._predictions)], fill)
+        return read_only(np.concatenate([body, array[self._trace.closing][:, None]], axis=1))
+
+    def to_polars(self) -> pl.DataFrame:
+        """The combined forecasts, long, under the input's own column names and key types."""
+        return frames.long_frame(self._rounds, self._predictions)
+
+    def to_layout(self, layout: str | None = None, *, name: str = NAME) -> pl.DataFrame:
+        """The forecasts as "long", "wide", "nixtla" or "hubverse"; by default, as they came.
+
+        `name` is the model's name in Nixtla's columns.
+        """
+        if layout is not None:
+            _checks.choice("layout", layout, ("long", "wide", "nixtla", "hubverse"))
+        return frames.in_layout(
+            self._rounds, self._predictions, layout or self._rounds.labels.layout, name
+        )
+
+    def write(
+        self, path: str | os.PathLike[str], layout: str | None = None, *, name: str = NAME
+    ) -> None:
+        """Write `to_layout` as CSV, TSV or Parquet, whole or not at all."""
+        write_table(self.to_layout(layout, name=name), path)
+
+    def as_forecasts(self, name: str = NAME) -> Forecasts:
+        """The combination as a single expert, with the same labels and outcomes."""
+        return Forecasts(self._rounds.of_experts(self._predictions[..., None], [name]))
+
+    def weights_frame(self) -> pl.DataFrame:
+        """Each expert's learned `weight` at each step, and whether it was `present`."""
+        weights = self._history()[: len(self._predictions)]
+        return frames.frame_of(
+            self._rounds, {"weight": weights, "present": ~np.isnan(self._rounds.values)}
+        )
+
+    def losses_frame(self) -> pl.DataFrame:
+        """The `loss` of each combined forecast; null where it or its outcome is missing."""
+        return frames.frame_of(
+            self._rounds, {"loss": cell_losses(self._rounds, self._predictions, self._loss)}
+        )
+
+    def parameters_frame(self) -> pl.DataFrame:
+        """The candidate in force at each step, with the parameters in which candidates differ."""
+        selected = self._trace.selected[: len(self._predictions)]
+        frame = frames.frame_of(self._rounds, {"candidate": selected})
+        table = varying_parameters(self.candidates)
+        return frame.hstack(table[selected]) if table.width else frame
+
+    def summary(self, burn_in: int = 0) -> Summary:
+        """The mean loss after `burn_in` steps, beside equal weights' and each expert's."""
+        first = first_scored(self, self._rounds, burn_in)
+        return summarise(
+            self._rounds, self._predictions, self._trace, first, self._loss, self._sort
+        )
+
+    def report(
+        self, path: str | os.PathLike[str], *, burn_in: int = 0, title: str = "Forecast combination"
+    ) -> None:
+        """Write one self-contained HTML page: the verdict, then the evidence. Needs matplotlib."""
+        from .._report import write_report
+
+        write_report(self, path, burn_in, title)
+
+    def __repr__(self) -> str:
+        return f"Result({len(self.candidates):,} candidates on {self.data!r})"
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_() if self.tuned_steps < len(self.data.times) else ""

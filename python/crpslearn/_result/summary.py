@@ -1,0 +1,212 @@
+"""The score table of a `Result`."""
+
+import html
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from .._data.rounds import Rounds
+from .._stages.recipe import SPECIAL_CASES, Learner, Tracker
+from .._text import printable
+from .._types import Floats
+from .losses import equal_weights, loss_sums, ratio
+from .trace import Trace
+
+
+class Summary(pl.DataFrame):
+    """A polars frame with a row for the combination, equal weights and each expert.
+
+    Columns:
+        loss: The mean loss on the `cells` that the forecaster filled.
+        relative: That loss over the combination's on those same cells; above 1 is worse.
+        shared_loss: The mean loss on the cells that every expert filled.
+
+    Attributes:
+        counts: Steps scored, and the gaps in the data by kind.
+        notes: The same in words, and what the method chose. They print under the table.
+    """
+
+    counts: Mapping[str, int] = MappingProxyType({})
+    notes: tuple[str, ...] = ()
+
+    def _shown(self) -> tuple[list[str], list[list[str]]]:
+        frame = pl.DataFrame(self.get_columns())
+        if self.notes and (
+            frame["shared_loss"].is_null().all() or frame["shared_loss"].equals(frame["loss"])
+        ):
+            frame = frame.drop("shared_loss")
+        return frame.columns, [[_text(cell) for cell in row] for row in frame.rows()]
+
+    def __str__(self) -> str:
+        if not self.notes:
+            return super().__str__()
+        header, rows = self._shown()
+        widths = [max(len(row[index]) for row in (header, *rows)) for index in range(len(header))]
+        lines = [
+            "  ".join(
+                cell.ljust(width) if index < 2 else cell.rjust(width)
+                for index, (cell, width) in enumerate(zip(row, widths, strict=True))
+            )
+            for row in (header, *rows)
+        ]
+        return "\n".join([*lines, "", *self.notes])
+
+    __repr__ = __str__
+
+    def _repr_html_(self, **_: Any) -> str:
+        header, rows = self._shown()
+        notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
+        return html_table(header, rows) + notes
+
+
+def html_table(header: list[str], rows: list[list[str]]) -> str:
+    def line(tag: str, cells: list[str]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    body = "".join(line("td", row) for row in rows)
+    return f"<table><thead>{line('th', header)}</thead><tbody>{body}</tbody></table>"
+
+
+def _text(cell: Any) -> str:
+    if isinstance(cell, float):
+        return f"{cell:.6f}" if 0.01 <= abs(cell) < 1e6 else f"{cell:.6g}"
+    if isinstance(cell, int):
+        return f"{cell:,}"
+    return "-" if cell is None else printable(str(cell))
+
+
+def summarise(
+    rounds: Rounds, predictions: Floats, trace: Trace, first: int, loss: str, sort: bool
+) -> Summary:
+    steps = len(rounds.labels.times.ticks)
+    scored = np.where(rounds.step >= first, 0, -1)
+    complete = (rounds.survey[0] == predictions[0].size).all()
+    shared = (
+        predictions
+        if complete
+        else np.where(np.isnan(rounds.values).any(axis=3), np.nan, predictions)
+    )
+    parts = []
+    for kind, names, values in (
+        ("combination", ["combination"], predictions[..., None]),
+        ("benchmark", ["equal weights"], equal_weights(rounds, sort)[..., None]),
+        ("expert", list(rounds.labels.experts.keys), rounds.values),
+    ):
+        own = loss_sums(rounds, values, scored, loss, reference=predictions)
+        on_shared = own if complete else loss_sums(rounds, values, scored, loss, reference=shared)
+        columns = {
+            "name": names,
+            "kind": [kind] * len(names),
+            "loss": own.mean.ravel(),
+            "relative": ratio(own.loss, own.reference).ravel(),
+            "shared_loss": on_shared.mean.ravel(),
+            "cells": own.cells.ravel().astype(np.int64),
+        }
+        parts.append(
+            pl.DataFrame(columns, nan_to_null=True).sort(
+                "relative", nulls_last=True, maintain_order=True
+            )
+        )
+    summary = Summary(pl.concat(parts))
+    summary.counts = counts = {"steps_scored": steps - first, "steps_left_out": first} | _gaps(
+        rounds, predictions
+    )
+    name = "pinball loss (half the CRPS)" if loss == "quantile" else "expectile loss"
+    left_out = f", after leaving out the first {first:,}" if first else ""
+    gaps = [
+        f"{count:,} {key.replace('_', ' ')}" for key, count in list(counts.items())[2:] if count
+    ]
+    summary.notes = (
+        f"Mean {name} over {steps - first:,} steps{left_out}. Relative: to the combination, "
+        "on the same cells.",
+        *([f"Gaps in all steps: {', '.join(gaps)}."] if gaps else []),
+        *_choices(trace, rounds.is_panel),
+    )
+    return summary
+
+
+def _gaps(rounds: Rounds, predictions: Floats) -> dict[str, int]:
+    exists = rounds.exists
+    unknown = np.isnan(rounds.observed) & exists
+    # An outcome lies in the future if its series and marginal have no later one.
+    step = rounds.step[:, None]
+    latest = np.full((len(rounds.labels.series), exists.shape[1]), -1)
+    np.maximum.at(latest, rounds.series, np.where(np.isnan(rounds.observed), -1, step))
+    future = unknown & (step > latest[rounds.series])
+    filled = rounds.survey[0]
+    reported = filled.any(axis=0)
+    return {
+        "missing_expert_values": int(exists.sum() * rounds.values[0, 0].size - filled.sum()),
+        "experts_joining_late": int((reported & ~filled[rounds.step == 0].any(axis=0)).sum()),
+        "experts_leaving_early": int(
+            (reported & ~filled[rounds.step == step.max()].any(axis=0)).sum()
+        ),
+        "missing_outcomes": int((unknown & ~future).sum()),
+        "future_outcomes": int(future.sum()),
+        "null_forecasts": int(np.isnan(predictions)[exists].sum()),
+    }
+
+
+def _choices(trace: Trace, is_panel: bool) -> list[str]:
+    """What the method had settled on by the end."""
+    recipe, notes = trace.recipe, [trace.description] if trace.description else []
+    if recipe is None:
+        return notes
+    if trace.learner_shares is not None:
+        names = [describe_learner(learner, is_panel) for learner in recipe.learners]
+        notes.append(
+            f"auto chose, by the end: {_largest(names, trace.learner_shares[trace.closing])}."
+        )
+    elif len(trace.candidates) > 1:
+        chosen = int(np.bincount(trace.selected[trace.closing]).argmax())
+        most = " for most series" if is_panel and not recipe.pooled else ""
+        notes.append(
+            f"Of {len(trace.candidates):,} candidates, selected by the end{most}: "
+            f"{trace.candidates[chosen]!r}."
+        )
+    if trace.tracker_shares is not None:
+        names = [describe_tracker(tracker, is_panel) for tracker in recipe.trackers]
+        notes.append(
+            f"Calibration by the end: {_largest(names, trace.tracker_shares[trace.closing])}."
+        )
+    return notes
+
+
+def _largest(names: list[str], shares: Floats) -> str:
+    mean = shares.mean(axis=0)
+    listed = [index for index in np.argsort(-mean, kind="stable")[:3] if mean[index] >= 0.01]
+    rest = 1 - mean[listed].sum()
+    return "; ".join(
+        [
+            *(f"{mean[index]:.0%} {names[index]}" for index in listed),
+            *([f"{rest:.0%} others"] if rest >= 0.01 else []),
+        ]
+    )
+
+
+def describe_learner(learner: Learner, is_panel: bool) -> str:
+    params = learner.params
+    if params == SPECIAL_CASES["naive"]:
+        return "equal weights"
+    shape = (
+        "constant"
+        if params.basis_marginals
+        else "per-marginal"
+        if params.basis_levels
+        else "smoothed"
+    )
+    scope = ("pooled " if learner.pooled else "per-series ") if is_panel else ""
+    return (
+        f"{scope}{shape} weights (memory "
+        f"{1 / params.forget:g}{', outliers fenced' * learner.fenced})"
+    )
+
+
+def describe_tracker(tracker: Tracker, is_panel: bool) -> str:
+    if not tracker.rate and not tracker.quick_rate:
+        return "none"
+    quick = f" with a fading {tracker.quick_rate:g}" if tracker.quick_rate else ""
+    return f"rate {tracker.rate:g}{quick}{' per series' * (is_panel and not tracker.pooled)}"

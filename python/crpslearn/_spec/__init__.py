@@ -1,0 +1,1 @@
+"""What users specify: candidates, grids and options."""

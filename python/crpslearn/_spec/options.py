@@ -1,0 +1,174 @@
+"""The settings that all of a model's candidates share."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Literal, TypedDict
+
+import numpy as np
+import polars as pl
+
+from .. import _checks
+from .._runtime import Progress, Resources
+from .._text import label_key, some
+from .._types import Floats
+from ..errors import DataError, ParameterError
+
+
+class RunOptions(TypedDict, total=False):
+    """How a job runs. None of these changes a forecast."""
+
+    #: All cores by default.
+    threads: int | None
+    #: A bar on a terminal by default; True, False, or a function of (done, total).
+    progress: Progress
+    #: The most that a call may allocate, in bytes or as "600MB".
+    memory: int | str | None
+    #: A dask.distributed client, whose workers share the series and candidates.
+    client: Any
+
+
+class CombineOptions(RunOptions, total=False):
+    """The keyword arguments of `combine` and `Combiner`, as docs/api.md describes them."""
+
+    loss: Literal["quantile", "expectile"]
+    gradient: bool
+    sort: bool
+    prior: Any
+    forget_loss: float
+    pool: bool | None
+    series_weights: Mapping[Any, float] | pl.DataFrame | None
+    calibrate: bool | Sequence[float] | None
+    lower: float | None
+    upper: float | None
+    precision: Literal["double", "single"]
+    keep_weights: bool
+    expire: int
+
+
+@dataclass(frozen=True)
+class Options:
+    """The options that are saved with a model, as plain values."""
+
+    loss: str = "quantile"
+    gradient: bool = True
+    sort: bool = True
+    #: Nested lists that broadcast to (marginals, levels, experts), or weights by expert.
+    prior: Any = None
+    forget_loss: float = 0
+    pool: bool | None = None
+    series_weights: Any = None
+    calibrate: Any = None
+    lower: float | None = None
+    upper: float | None = None
+    precision: str = "double"
+    keep_weights: bool = True
+    expire: int = 30
+
+    def __post_init__(self) -> None:
+        _checks.settle(
+            self,
+            loss=_checks.choice("loss", self.loss, ("quantile", "expectile")),
+            gradient=_checks.flag("gradient", self.gradient),
+            sort=_checks.flag("sort", self.sort),
+            prior=_plain_prior(self.prior),
+            forget_loss=_checks.number("forget_loss", self.forget_loss, 0, 1),
+            pool=None if self.pool is None else _checks.flag("pool", self.pool),
+            series_weights=_plain_series_weights(self.series_weights),
+            calibrate=_plain_rates(self.calibrate),
+            lower=None if self.lower is None else _checks.number("lower", self.lower),
+            upper=None if self.upper is None else _checks.number("upper", self.upper),
+            precision=_checks.choice("precision", self.precision, ("double", "single")),
+            keep_weights=_checks.flag("keep_weights", self.keep_weights),
+            expire=_checks.integer("expire", self.expire, 0, 10**9),
+        )
+        if self.lower is not None and self.upper is not None and self.lower > self.upper:
+            raise ParameterError(f"lower ({self.lower:g}) is above upper ({self.upper:g})")
+
+    def prior_for(self, shape: tuple[int, int], names: Sequence[str], first_names: int) -> Floats:
+        """Flat prior weights. Experts after the first `first_names` get the mean of the others'."""
+        if self.prior is None:
+            return np.ones(len(names))
+        if isinstance(self.prior, dict):
+            if not self.prior.keys() & set(names):
+                raise ParameterError(
+                    f"prior names {some(list(self.prior))}, but the experts are {some(names)}"
+                )
+            usual = np.mean(list(self.prior.values()))
+            return np.array([self.prior.get(name, usual) for name in names], np.float64)
+        prior = np.array(self.prior, np.float64)
+        try:
+            prior = np.broadcast_to(prior, (*shape, first_names) if prior.ndim > 1 else first_names)
+        except ValueError:
+            raise ParameterError(
+                f"prior has shape {prior.shape}, "
+                f"which does not broadcast to {(*shape, first_names)}"
+            ) from None
+        later = np.repeat(prior.mean(axis=-1, keepdims=True), len(names) - first_names, axis=-1)
+        return np.concatenate([prior, later], axis=-1).ravel()
+
+    def weights_of(self, series: Sequence[str]) -> Floats:
+        if self.series_weights is None:
+            return np.ones(len(series))
+        if absent := [key for key in series if key not in self.series_weights]:
+            raise DataError(f"series_weights has no entry for the series {some(absent)}")
+        return np.array([self.series_weights[key] for key in series])
+
+
+def split_options(given: Mapping[str, Any]) -> tuple[Options, Resources]:
+    saved, passing = ({item.name for item in fields(kind)} for kind in (Options, Resources))
+    if unknown := sorted(given.keys() - saved - passing):
+        raise ParameterError(
+            f"there is no option {unknown[0]!r}; a setting of one candidate goes in Params"
+        )
+    return (
+        Options(**{name: given[name] for name in given.keys() & saved}),
+        Resources(**{name: given[name] for name in given.keys() & passing}),
+    )
+
+
+def _plain_prior(prior: Any) -> Any:
+    if prior is None:
+        return None
+    try:
+        weights = np.array(
+            list(prior.values()) if isinstance(prior, Mapping) else prior, np.float64
+        )
+    except (TypeError, ValueError):
+        raise ParameterError("prior must be an array of weights, or weights by expert") from None
+    if not (
+        weights.size
+        and ((weights >= 0) & (weights < 1e300)).all()
+        and np.atleast_1d(weights).any(axis=-1).all()
+    ):
+        raise ParameterError(
+            "prior must be finite and not negative, with a positive weight in every cell"
+        )
+    if isinstance(prior, Mapping):
+        return dict(zip(map(label_key, prior), weights.tolist(), strict=True))
+    return weights.tolist()
+
+
+def _plain_series_weights(weights: Any) -> dict[str, float] | None:
+    if weights is None:
+        return None
+    if isinstance(weights, pl.DataFrame):
+        weights = {row[:-1]: row[-1] for row in weights.rows()}
+    if not isinstance(weights, Mapping):
+        raise ParameterError(
+            "series_weights must map each series to its weight, or be a frame of keys and weights"
+        )
+    return {
+        label_key(key): _checks.number(
+            f"the weight of series {key!r}", weight, 0, 1e100, ends=False
+        )
+        for key, weight in weights.items()
+    }
+
+
+def _plain_rates(rates: Any) -> Any:
+    if rates is None or isinstance(rates, bool):
+        return rates
+    listed = np.ravel(rates).tolist()
+    if not listed:
+        raise ParameterError("calibrate must be True, False or a list of rates")
+    return [_checks.number("a calibration rate", rate, 0, 10) for rate in listed]

@@ -1,0 +1,80 @@
+"""The flags that say what a model is, and how it runs."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from .._checks import import_extra
+from .._spec.grid import grid
+from .._spec.params import Smooth
+from .._stages.recipe import PRESETS
+from ..errors import ParameterError
+from ._flags import flag, stated
+
+
+@dataclass(frozen=True)
+class CandidateFlags:
+    preset: Annotated[str | None, flag(f"{', '.join(PRESETS)}. [default: auto]")] = None
+    rule: Annotated[
+        list[str] | None,
+        flag("bewa, boa, ml_poly or ewa. This and the next four repeat to make a grid."),
+    ] = None
+    forget: Annotated[list[float] | None, flag("Share of past regret dropped at each step.")] = None
+    gamma: Annotated[list[float] | None, flag("Factor on the learning rate.")] = None
+    smooth_levels: Annotated[list[float] | None, flag("Penalty along the levels.")] = None
+    smooth_marginals: Annotated[list[float] | None, flag("Penalty along the marginals.")] = None
+
+    def params(self) -> Any:
+        choices = stated(self)
+        preset = choices.pop("preset", None)
+        if preset and choices:
+            raise ParameterError(
+                f"--preset cannot go with --{next(iter(choices)).replace('_', '-')}"
+            )
+        smoothers: dict[str, Any] = {
+            name: [Smooth(penalty) for penalty in values]
+            for name, values in choices.items()
+            if name.startswith("smooth")
+        }
+        return grid(**choices | smoothers) if choices else preset or "auto"
+
+
+@dataclass(frozen=True)
+class ModelFlags:
+    pool: Annotated[
+        bool | None, flag("Share weights between series, or never do.", "--pool/--no-pool")
+    ] = None
+    calibrate: Annotated[
+        bool | None, flag("Calibrate the combination, or never do.", "--calibrate/--no-calibrate")
+    ] = None
+    lower: Annotated[float | None, flag("Least possible value, such as 0 for counts.")] = None
+    upper: Annotated[float | None, flag("Greatest possible value.")] = None
+    precision: Annotated[str | None, flag("double, or single for large searches.")] = None
+    expire: Annotated[
+        int | None, flag("Steps that a saved model waits for an overdue outcome. [default: 30]")
+    ] = None
+
+
+@dataclass(frozen=True)
+class RunFlags:
+    threads: Annotated[int | None, flag("Threads to use. [default: all cores]")] = None
+    memory: Annotated[str | None, flag("Most memory to allocate, such as 600MB.")] = None
+    scheduler: Annotated[str | None, flag("Address of a Dask scheduler to share the work.")] = None
+
+    @contextmanager
+    def options(self) -> Iterator[dict[str, Any]]:
+        options = stated(self)
+        if options.pop("scheduler", None) is None:
+            yield options
+            return
+        try:
+            client = import_extra("distributed", "cluster").Client(
+                self.scheduler, timeout=10, set_as_default=False
+            )
+        except (OSError, ValueError) as cause:
+            raise ParameterError(
+                f"no Dask scheduler answers at {self.scheduler}: {cause}"
+            ) from None
+        with client:
+            yield options | {"client": client}
