@@ -12,8 +12,8 @@ from .._io import arrays
 from .._io.files.file_format import FileFormat
 from .._io.files.sources import load
 from .._io.forecasts import Forecasts
-from .._io.layouts.detect import read_any
 from .._io.layouts.hubverse import outcomes_for
+from .._io.layouts.registry import read_any
 from .._io.observed import read_outcomes
 from .._model.model import Model
 from .._model.schema import Schema

@@ -13,11 +13,11 @@ from .._data.rounds import Rounds
 from .._data.times import require_same_kind
 from .._io import frames
 from .._io.arrays import as_floats
+from .._io.assemble import assemble
 from .._io.files.columns import AUTO
 from .._io.files.sources import load
-from .._io.layouts.long import assemble
 from .._io.layouts.samples import one_row_per_draw
-from .._io.roles import TableOptions
+from .._io.options import TableOptions
 from .._model.call import timeline_of
 from .._result.result import Result
 from .._runtime import require_memory

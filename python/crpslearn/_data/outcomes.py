@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Protocol
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from .._text import shown
 from .._types import NO_TIME, Floats, Ints
 from ..errors import DataError
 from .labels import places_of
-from .rounds import Rounds
 from .times import describe_tick, require_same_kind
 
 
@@ -43,22 +42,9 @@ class Outcomes:
     value: Floats
     as_of: Ints | None = None
 
-    @classmethod
-    def of(cls, rounds: Rounds) -> Self:
-        """The outcomes that came with forecasts."""
-        labels = rounds.labels
-        row, marginal = np.nonzero(~np.isnan(rounds.observed))
-        return cls(
-            name="the outcomes",
-            column=labels.outcome,
-            kind=(labels.targets or labels.times).kind,
-            series_keys=labels.series.keys,
-            marginal_keys=None if labels.targets else labels.marginals.keys,
-            series=rounds.series[row],
-            time=rounds.target[row, marginal] if labels.targets else rounds.time[row],
-            marginal=marginal * (labels.targets is None),
-            value=rounds.observed[row, marginal],
-        )
+    @staticmethod
+    def of(rounds: "_HasOutcomes") -> "Outcomes":
+        return rounds.own_outcomes()
 
     def describe(self, row: int) -> str:
         parts = [
@@ -112,6 +98,10 @@ class Outcomes:
         return Match(
             self, order, np.searchsorted(key, wanted), np.searchsorted(key, wanted, "right")
         )
+
+
+class _HasOutcomes(Protocol):
+    def own_outcomes(self) -> Outcomes: ...
 
 
 @dataclass(frozen=True)

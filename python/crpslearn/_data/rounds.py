@@ -7,7 +7,7 @@ those that exist are stored, so series of any lengths and calendars cost no padd
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
@@ -17,10 +17,8 @@ from .._runtime import IN_PLACE, Runtime, all_cores, require_memory
 from .._types import NO_TIME, Bools, Floats, Ints
 from ..errors import DataError
 from .labels import Axis
+from .outcomes import Outcomes
 from .times import Calendar
-
-if TYPE_CHECKING:
-    from .outcomes import Outcomes
 
 #: Squared regrets of squared losses must stay finite.
 LARGEST_VALUE = 1e60
@@ -40,7 +38,7 @@ class Labels:
     #: Whether the times are only positions, which a model may continue from its own count.
     numbered: bool = False
     #: The whole table of outcomes, which may also answer a model's earlier forecasts.
-    outcomes: "Outcomes | None" = None
+    outcomes: Outcomes | None = None
     #: The layout and the options that read these data, to read more of the same.
     layout: str = "arrays"
     options: Mapping[str, Any] = field(default_factory=dict)
@@ -48,6 +46,8 @@ class Labels:
     extras: Mapping[str, Any] = field(default_factory=dict)
     #: What each column was taken for, and anything else that reading found worth saying.
     notes: tuple[str, ...] = ()
+    #: The assumptions that, if wrong, let a forecast see the future. They belong beside a verdict.
+    cautions: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -126,6 +126,32 @@ class Rounds:
 
     def relabelled(self, **changes: Any) -> Self:
         return self.same_values(labels=replace(self.labels, **changes))
+
+    def own_outcomes(self) -> Outcomes:
+        """The outcomes that came with the forecasts."""
+        labels = self.labels
+        row, marginal = np.nonzero(~np.isnan(self.observed))
+        return Outcomes(
+            name="the outcomes",
+            column=labels.outcome,
+            kind=(labels.targets or labels.times).kind,
+            series_keys=labels.series.keys,
+            marginal_keys=None if labels.targets else labels.marginals.keys,
+            series=self.series[row],
+            time=self.target[row, marginal] if labels.targets else self.time[row],
+            marginal=marginal * (labels.targets is None),
+            value=self.observed[row, marginal],
+        )
+
+    def with_options(self, **options: Any) -> Self:
+        """With more of the options that would read the same again."""
+        return self.relabelled(options={**self.labels.options, **options})
+
+    def noted(self, *notes: str) -> Self:
+        return self.relabelled(notes=(*self.labels.notes, *notes))
+
+    def cautioned(self, *cautions: str) -> Self:
+        return self.relabelled(cautions=(*self.labels.cautions, *cautions))
 
     def same_values(self, **changes: Any) -> Self:
         """A changed copy that need not survey its values again."""

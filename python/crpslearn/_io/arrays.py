@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from .._data.labels import Axis
-from .._data.levels import check_levels, tidy
+from .._data.levels import check_levels, merge, tidy
 from .._data.rounds import Labels, Rounds, no_times
 from .._data.times import Calendar
 from .._runtime import require_memory
@@ -17,6 +17,8 @@ from .._text import label_key, some
 from .._types import Floats, Ints
 from ..errors import DataError
 from .files.times import read_times
+
+PERCENTILES = tuple(level / 100 for level in range(1, 100))
 
 
 def as_floats(name: str, values: Any) -> Floats:
@@ -35,6 +37,14 @@ def as_floats(name: str, values: Any) -> Floats:
         return np.require(array, np.float64, ["C", "A", "E"])
     except (TypeError, ValueError) as cause:
         raise DataError(f"{name} must be an array of numbers: {cause}") from None
+
+
+def wanted_levels(levels: Sequence[float] | None) -> list[float]:
+    found = np.ravel(as_floats("levels", PERCENTILES if levels is None else levels))
+    if not len(found):
+        raise DataError("levels is empty")
+    check_levels(found, "levels")
+    return [float(level) for level in merge(found)[0]]
 
 
 def read_delay(delay: Any, marginals: Axis) -> Ints:

@@ -17,9 +17,8 @@ from .._types import NO_TIME, Floats, Ints
 from ..errors import DataError
 from . import arrays, frames
 from .files.columns import AUTO
-from .layouts.detect import read_any
-from .layouts.distributions import wanted_levels
-from .roles import TableOptions
+from .layouts.registry import read_any
+from .options import TableOptions
 
 
 def read_only(array: np.ndarray[Any, Any]) -> np.ndarray[Any, Any]:
@@ -125,13 +124,15 @@ class Forecasts:
         observed: Any = None,
         *,
         target: str | None = None,
+        ensembles: bool = True,
         **options: Unpack[TableOptions],
     ) -> Self:
         """From a hub's folder with its target data, from submissions, or from a table of them.
 
         `target` chooses among several. Task columns besides times and horizon key the series.
         """
-        return cls(read_any(hub, observed, "hubverse", {**options, "target": target}))
+        own = {"target": target, "ensembles": ensembles}
+        return cls(read_any(hub, observed, "hubverse", {**options, **own}))
 
     @classmethod
     def from_distributions(
@@ -232,7 +233,8 @@ class Forecasts:
     @property
     def notes(self) -> tuple[str, ...]:
         """What each column was taken for, and what else reading found worth saying."""
-        return self._rounds.labels.notes
+        labels = self._rounds.labels
+        return (*labels.notes, *(f"caution: {caution}" for caution in labels.cautions))
 
     def __getitem__(self, steps: slice) -> Self:
         """The forecasts of a range of steps, as in `data[:365]`."""
@@ -297,7 +299,7 @@ class Forecasts:
         Nothing is extrapolated: beyond an expert's outermost levels it is missing.
         """
         rounds = self._rounds
-        grid = rounds.levels if levels is None else np.array(wanted_levels(levels))
+        grid = rounds.levels if levels is None else np.array(arrays.wanted_levels(levels))
         name = (rounds.labels.levels.frame.columns or ["level"])[0]
         labels = replace(rounds.labels, levels=Axis.of(pl.Series(name, grid)))
         values = _core.interpolate(rounds.values, rounds.levels.tolist(), grid.tolist())
@@ -319,6 +321,7 @@ class Forecasts:
 
 
 def rounds_in(data: Forecasts) -> Rounds:
+    """The one way for other layers to get at the arrays of a `Forecasts`."""
     if not isinstance(data, Forecasts):
         raise DataError(
             f"data must be a Forecasts, not {type(data).__name__}; "

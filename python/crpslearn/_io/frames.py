@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from .. import _core
 from .._data.levels import find
 from .._data.rounds import Rounds
 from .._types import Floats, Ints
-from .layouts.nixtla import suffix_of
 
 
 def round_keys(rounds: Rounds, round_: Ints) -> list[pl.Series]:
@@ -74,7 +72,7 @@ def long_frame(rounds: Rounds, predictions: Floats) -> pl.DataFrame:
     return frame_of(rounds, {rounds.labels.value: predictions}, derived=False)
 
 
-def _by_level(
+def by_level(
     rounds: Rounds, predictions: Floats, names: list[str], extra: Mapping[str, Floats]
 ) -> pl.DataFrame:
     columns = {**extra, **{name: predictions[:, :, place] for place, name in enumerate(names)}}
@@ -83,46 +81,10 @@ def _by_level(
     )
 
 
-def in_layout(rounds: Rounds, predictions: Floats, layout: str, name: str) -> pl.DataFrame:
+def headers_of(rounds: Rounds, layout: str) -> list[str | None]:
+    """Each level's header in the user's table, where that was in `layout` and had the level."""
     labels, levels = rounds.labels, rounds.levels
     headers = labels.extras.get("headers", {}) if layout == labels.layout else {}
     known = list(headers)
     places = find(levels, np.array(known)) if known else np.full(len(levels), -1)
-    stated = [headers[known[place]] if place >= 0 else None for place in places]
-    if layout == "wide":
-        return _by_level(
-            rounds,
-            predictions,
-            [text or f"{level:g}" for text, level in zip(stated, levels, strict=True)],
-            {},
-        )
-    if layout == "nixtla":
-        extra = {} if np.isnan(rounds.observed).all() else {labels.outcome: rounds.observed}
-        if levels.tolist() == [0.5] and not stated[0]:
-            return _by_level(rounds, predictions, [name], extra)
-        if levels[0] <= 0.5 <= levels[-1]:
-            # Nixtla's tools find a model by its bare column, so it gets the median.
-            extra[name] = _core.interpolate(predictions[..., None], levels.tolist(), [0.5])[
-                :, :, 0, 0
-            ]
-        names = [
-            name + (text or suffix_of(level)) for text, level in zip(stated, levels, strict=True)
-        ]
-        return _by_level(rounds, predictions, names, extra)
-    frame = long_frame(rounds, predictions)
-    if layout != "hubverse":
-        return frame
-    frame = frame.drop_nulls(frame.columns[-1])
-    if labels.layout == "hubverse":
-        fixed = (
-            pl.lit(value, pl.String).alias(key) for key, value in labels.extras["fixed"].items()
-        )
-        frame = frame.with_columns(fixed)
-        return frame.select(key for key in labels.extras["order"] if key in frame)
-    level = (
-        pl.col(labels.levels.frame.columns[0]) if labels.levels.frame.width else pl.lit(levels[0])
-    )
-    tasks = frame.columns[: -1 - labels.levels.frame.width]
-    return frame.select(
-        *tasks, output_type=pl.lit("quantile"), output_type_id=level, value=pl.last()
-    )
+    return [headers[known[place]] if place >= 0 else None for place in places]

@@ -2,56 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, Self, TypedDict
+from typing import Self
 
-from .. import _checks
-from .._data.horizons import SLOTS, check_zone
 from ..errors import DataError, ParameterError
 from .files.columns import AUTO, ORIGINS, TARGETS, TIMES, USUAL, among, first_of
-from .files.file_format import FileFormat
 from .files.table import Table
-
-
-class TableOptions(TypedDict, total=False):
-    """The keyword arguments of every table reader. Columns are recognised unless named."""
-
-    #: When the forecast is made (its origin), or simply the time it is for.
-    time: str
-    #: The hour or horizon; None for a single marginal.
-    marginal: str | None
-    expert: str | None
-    #: The keys of a panel; None for a single series.
-    series: str | Sequence[str] | None
-    outcome: str
-    #: The time that a forecast is for, when `time` is its origin. Horizons and delays follow.
-    target_time: str | None
-    #: Whether an origin knows the outcomes dated "before" it, or also its own ("through").
-    known: Literal["before", "through"] | None
-    #: The outcomes' column of revision dates.
-    as_of: str | None
-    #: Steps that outcomes arrive late: a number, one per marginal, or a mapping by marginal.
-    delay: Any
-    #: Cut a timestamp into its day and an "hour", "half_hour" or "quarter_hour" of `timezone`.
-    split: str | None
-    timezone: str | None
-    #: The unit of derived horizons, such as "days"; found from the data by default.
-    horizon_unit: str | None
-    #: Fill the levels that an expert lacks, linearly between those it has.
-    interpolate: bool
-    file_format: FileFormat | None
-
-
-def check_options(options: TableOptions) -> None:
-    if unknown := sorted(options.keys() - TableOptions.__annotations__.keys()):
-        raise ParameterError(f"this layout takes no option {unknown[0]!r}")
-    if options.get("known") is not None:
-        _checks.choice("known", options["known"], ("before", "through"))
-    if options.get("split") is not None:
-        _checks.choice("split", options["split"], SLOTS)
-    if (zone := options.get("timezone")) is not None:
-        check_zone(zone)
-    if not isinstance(options.get("file_format"), FileFormat | None):
-        raise ParameterError(f"file_format must be a FileFormat, not {options['file_format']!r}")
+from .options import TableOptions, check_options
 
 
 @dataclass(frozen=True)

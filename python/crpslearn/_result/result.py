@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from .. import _checks
 from .._data.rounds import Rounds
 from .._io import frames
 from .._io.files.writing import write_table
 from .._io.forecasts import Forecasts, read_only
+from .._io.layouts.registry import in_layout
 from .._spec.grid import varying_parameters
 from .._spec.params import Params
 from .._types import Bools, Floats, Ints
@@ -128,11 +128,7 @@ class Result:
 
         `name` is the model's name in Nixtla's columns.
         """
-        if layout is not None:
-            _checks.choice("layout", layout, ("long", "wide", "nixtla", "hubverse"))
-        return frames.in_layout(
-            self._rounds, self._predictions, layout or self._rounds.labels.layout, name
-        )
+        return in_layout(self._rounds, self._predictions, layout, name)
 
     def write(
         self, path: str | os.PathLike[str], layout: str | None = None, *, name: str = NAME

@@ -45,6 +45,9 @@ class Table:
             return str(name) if FILE in self.frame else f"row {row} of {name}"
         return f"{'line' if self.untyped else 'row'} {line} of {name}"
 
+    def has(self, *names: str) -> bool:
+        return first_of(self.columns, names) is not None
+
     def find(self, role: str, name: str | None, taken: Sequence[object] = ()) -> str | None:
         """The column named for a role, which must exist, or else one with a usual name, if any."""
         if name is None:

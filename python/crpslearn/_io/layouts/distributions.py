@@ -6,19 +6,18 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ..._data.levels import check_levels, merge
 from ..._data.rounds import Rounds
 from ..._text import some
 from ...errors import DataError, ParameterError
-from ..arrays import as_floats
+from ..arrays import wanted_levels
+from ..assemble import assemble
 from ..files.columns import first_of, plain
-from ..files.sources import load
 from ..files.table import Table
-from ..roles import TableOptions
-from .long import assemble
-from .wide import LEVEL, VALUE
+from ..inputs import Inputs
+from ..options import LEVELS_OPTION, Option, TableOptions
+from ..reshape import LEVEL, VALUE
+from .layout import Layout
 
-PERCENTILES = tuple(level / 100 for level in range(1, 100))
 _SCIPY_NAMES = {
     "normal": "norm",
     "gaussian": "norm",
@@ -35,14 +34,6 @@ USUAL_PARAMETERS = {
     "b": ["b", "tailweight", "tail"],
     "df": ["df", "dof", "degrees_of_freedom"],
 }
-
-
-def wanted_levels(levels: Sequence[float] | None) -> list[float]:
-    found = np.ravel(as_floats("levels", PERCENTILES if levels is None else levels))
-    if not len(found):
-        raise DataError("levels is empty")
-    check_levels(found, "levels")
-    return [float(level) for level in merge(found)[0]]
 
 
 def _family(distribution: Any) -> Any:
@@ -91,15 +82,19 @@ def _parameter_columns(table: Table, family: Any, column: _Finder) -> dict[str, 
     return columns
 
 
-def read_distributions(
-    forecasts: Any,
+def _detect(table: Table, options: Mapping[str, Any]) -> bool:
+    return "distribution" in options or table.has(*USUAL_PARAMETERS["scale"])
+
+
+def _read(
+    inputs: Inputs,
     observed: Any,
-    distribution: Any,
-    parameters: Mapping[str, str] | None,
-    levels: Sequence[float] | None,
     options: TableOptions,
+    distribution: Any = None,
+    parameters: Mapping[str, str] | None = None,
+    levels: Sequence[float] | None = None,
 ) -> Rounds:
-    table = load(forecasts, "the forecasts", options.get("file_format"))
+    table = inputs.stacked()
     grid, given = wanted_levels(levels), dict(parameters or {})
 
     def column(parameter: str, names: Sequence[str] = ()) -> str | None:
@@ -145,5 +140,22 @@ def read_distributions(
     ]
     rounds = assemble(table.holding(pl.concat(parts)), observed, LEVEL, VALUE, options)
     name = getattr(distribution, "name", distribution)
-    stored = {**rounds.labels.options, "distribution": name, "parameters": given, "levels": grid}
-    return rounds.relabelled(layout="distributions", options=stored)
+    return rounds.with_options(distribution=name, parameters=given, levels=grid)
+
+
+def _pairs(given: list[str]) -> dict[str, str]:
+    if not all("=" in pair for pair in given):
+        raise ParameterError(f"--parameters takes pairs such as loc=mu, not {some(given)}")
+    return dict(pair.split("=", 1) for pair in given)
+
+
+LAYOUT = Layout(
+    "distributions",
+    _detect,
+    _read,
+    options={
+        "distribution": Option("normal, johnson_su, student_t or a scipy name."),
+        "parameters": Option("A parameter's column, as in loc=mu (repeatable).", list[str], _pairs),
+        "levels": LEVELS_OPTION,
+    },
+)

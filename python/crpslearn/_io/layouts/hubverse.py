@@ -10,12 +10,17 @@ import polars as pl
 
 from ..._data.rounds import Rounds
 from ..._text import some
+from ..._types import Floats
 from ...errors import DataError
+from ..assemble import assemble
 from ..files.columns import AUTO, USUAL, first_of
 from ..files.sources import SUFFIXES, load, stack
 from ..files.table import Table
-from ..roles import Roles, TableOptions, outcome_column
-from .long import assemble, noted
+from ..frames import long_frame
+from ..inputs import Inputs
+from ..options import Option, TableOptions
+from ..roles import Roles, outcome_column
+from .layout import Layout
 
 TYPE, TYPE_ID, MODEL = "output_type", "output_type_id", "model_id"
 _TYPES = ("quantile", "mean", "median", "sample", "cdf", "pmf")
@@ -116,12 +121,28 @@ def outcomes_for(table: Table, target: str | None) -> Table:
     return table.holding(frame)
 
 
-def read_hubverse(hub: Any, observed: Any, target: str | None, options: TableOptions) -> Rounds:
+def _sources(inputs: Inputs) -> list[Any]:
+    if inputs.folder and (files := submissions(inputs.folder)):
+        return list(files)
+    if inputs.folder and (inputs.folder / "model-output").is_dir():
+        return []
+    if isinstance(inputs.given, list | tuple):
+        return list(inputs.given)
+    return list(inputs.tables.values())
+
+
+def _read(
+    inputs: Inputs,
+    observed: Any,
+    options: TableOptions,
+    target: str | None = None,
+    ensembles: bool = True,
+) -> Rounds:
     file_format = options.get("file_format")
-    sources, name = list(hub) if isinstance(hub, list | tuple) else [hub], "the submissions"
-    if isinstance(hub, str | os.PathLike) and Path(hub).is_dir():
-        sources, name = submissions(Path(hub)), str(hub)
-        observed = _target_data(Path(hub)) if observed is None else observed
+    sources, name = _sources(inputs), "the submissions"
+    if inputs.folder:
+        name = str(inputs.folder)
+        observed = _target_data(inputs.folder) if observed is None else observed
     if not sources:
         raise DataError(f"{name} holds no files like model-output/<model>/<round>-<model>.csv")
     tables, skipped, held = [], [], set[str]()
@@ -178,8 +199,43 @@ def read_hubverse(hub: Any, observed: Any, target: str | None, options: TableOpt
         observed = outcomes_for(load(observed, "the outcomes", file_format), target)
     rounds = assemble(table, observed, level, value, options)
     if skipped:
-        rounds = noted(rounds, f"no quantiles of {target!r} in {some(skipped)}")
-    stored = {**rounds.labels.options, "target": target}
-    return rounds.relabelled(
-        layout="hubverse", extras={"fixed": fixed, "order": order}, options=stored
+        rounds = rounds.noted(f"no quantiles of {target!r} in {some(skipped)}")
+    rounds = rounds.relabelled(extras={"fixed": fixed, "order": order})
+    return rounds.with_options(target=target, ensembles=ensembles)
+
+
+def _write(rounds: Rounds, predictions: Floats, name: str) -> pl.DataFrame:
+    labels = rounds.labels
+    frame = long_frame(rounds, predictions)
+    frame = frame.drop_nulls(frame.columns[-1])
+    if labels.layout == "hubverse":
+        fixed = (
+            pl.lit(value, pl.String).alias(key) for key, value in labels.extras["fixed"].items()
+        )
+        frame = frame.with_columns(fixed)
+        return frame.select(key for key in labels.extras["order"] if key in frame)
+    named = labels.levels.frame.columns
+    level = pl.col(named[0]) if named else pl.lit(rounds.levels[0])
+    tasks = frame.columns[: -1 - len(named)]
+    return frame.select(
+        *tasks, output_type=pl.lit("quantile"), output_type_id=level, value=pl.last()
     )
+
+
+LAYOUT = Layout(
+    "hubverse",
+    lambda table, options: table.has(TYPE) and table.has(TYPE_ID),
+    _read,
+    _write,
+    options={
+        "target": Option("Which of a hub's targets to combine."),
+        "ensembles": Option(
+            "Leave out a hub's ensembles of its own models.",
+            bool,
+            parse=lambda given: not given,
+            flag="--no-ensembles",
+        ),
+    },
+    claims=lambda inputs: bool(inputs.folder and submissions(inputs.folder)),
+    outcomes=lambda table, options: outcomes_for(table, options.get("target")),
+)

@@ -1,19 +1,27 @@
 """Nixtla's cross-validation frames: `unique_id, ds, cutoff, y`, and columns named for models."""
 
 import re
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import polars as pl
 
+from ... import _core
 from ..._data.levels import check_levels, tidy
 from ..._data.rounds import Rounds
 from ..._text import some
+from ..._types import Floats
 from ...errors import DataError
-from ..files.columns import among, first_of
-from ..files.sources import load
-from ..roles import Roles, TableOptions, outcome_column
-from .long import assemble, noted
-from .wide import EXPERT, LEVEL, VALUE, melt
+from ..assemble import assemble
+from ..files.columns import USUAL, among, first_of
+from ..files.table import Table
+from ..frames import by_level, headers_of
+from ..inputs import Inputs
+from ..options import Option, TableOptions
+from ..reshape import EXPERT, LEVEL, VALUE, melt
+from ..roles import Roles, outcome_column
+from .layout import Layout
 
 _SUFFIX = re.compile(r"(.+?)([-_ ](?:(lo|hi|q)[-_ ](-?[\d.]+)|ql([\d.]+)|median))", re.IGNORECASE)
 
@@ -38,15 +46,23 @@ def _model_and_level(column: str) -> tuple[str, str, float] | None:
     return model, suffix, number / 100 if side else number
 
 
-def suffix_of(level: float) -> str:
+def _suffix_of(level: float) -> str:
     width = round(abs(200 * level - 100), 8)
     return f"-{'lo' if level < 0.5 else 'hi'}-{width:g}" if width else "-median"
 
 
-def read_nixtla(
-    forecasts: Any, observed: Any, point_as_median: bool, options: TableOptions
+def _detect(table: Table, options: Mapping[str, Any]) -> bool:
+    return (
+        table.has("ds")
+        and table.has("cutoff", "unique_id")
+        and not table.has(*USUAL["expert"], *USUAL["value"])
+    )
+
+
+def _read(
+    inputs: Inputs, observed: Any, options: TableOptions, point_as_median: bool = False
 ) -> Rounds:
-    table = load(forecasts, "the forecasts", options.get("file_format"))
+    table = inputs.stacked()
     if "time" not in options and first_of(table.columns, ["cutoff"]) is None:
         raise DataError(
             f"{table.name} has no 'cutoff' column. "
@@ -79,10 +95,31 @@ def read_nixtla(
     long = melt(table.holding(table.frame.drop(unused)), cells)
     rounds = assemble(long, observed, LEVEL, VALUE, options | {"expert": EXPERT})
     if unused:
-        rounds = noted(
-            rounds,
+        rounds = rounds.noted(
             f"not used: {some(unused)}, since a point forecast need not be the median (see "
             "point_as_median)",
         )
-    stored = {**rounds.labels.options, "point_as_median": point_as_median}
-    return rounds.relabelled(layout="nixtla", extras={"headers": headers}, options=stored)
+    return rounds.relabelled(extras={"headers": headers}).with_options(
+        point_as_median=point_as_median
+    )
+
+
+def _write(rounds: Rounds, predictions: Floats, name: str) -> pl.DataFrame:
+    levels, stated = rounds.levels, headers_of(rounds, "nixtla")
+    extra = {} if np.isnan(rounds.observed).all() else {rounds.labels.outcome: rounds.observed}
+    if levels.tolist() == [0.5] and not stated[0]:
+        return by_level(rounds, predictions, [name], extra)
+    if levels[0] <= 0.5 <= levels[-1]:
+        # Nixtla's tools find a model by its bare column, so it gets the median.
+        extra[name] = _core.interpolate(predictions[..., None], levels.tolist(), [0.5])[:, :, 0, 0]
+    names = [name + (text or _suffix_of(level)) for text, level in zip(stated, levels, strict=True)]
+    return by_level(rounds, predictions, names, extra)
+
+
+LAYOUT = Layout(
+    "nixtla",
+    _detect,
+    _read,
+    _write,
+    options={"point_as_median": Option("Take a model's point forecast as its median.", bool)},
+)

@@ -1,20 +1,22 @@
 """Experts who give draws or trajectories."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import polars as pl
 
 from ..._data.rounds import Rounds
 from ...errors import DataError
-from ..files.columns import AUTO
-from ..files.sources import load
+from ..arrays import wanted_levels
+from ..assemble import assemble
+from ..files.columns import AUTO, USUAL
 from ..files.table import FILE, LINE, Table
-from ..roles import Roles, TableOptions, outcome_column
-from .distributions import wanted_levels
-from .long import assemble
-from .wide import LEVEL, VALUE
+from ..inputs import Inputs
+from ..options import LEVELS_OPTION, VALUE_OPTION, Option, TableOptions
+from ..reshape import LEVEL, VALUE
+from ..roles import Roles, outcome_column
+from .layout import Layout
 
 
 def sample_columns(columns: Sequence[str]) -> list[str]:
@@ -45,19 +47,22 @@ def one_row_per_draw(table: Table, sample: str, value: str) -> tuple[Table, str,
     return table.with_numbers([value]), table.require("sample", sample), value
 
 
-def read_samples(
-    forecasts: Any,
+def _detect(table: Table, options: Mapping[str, Any]) -> bool:
+    named = "sample" in options or table.has(*USUAL["sample"])
+    return named or len(sample_columns(table.columns)) > 1
+
+
+def _read(
+    inputs: Inputs,
     observed: Any,
-    sample: str,
-    value: str,
-    levels: Sequence[float] | None,
     options: TableOptions,
+    sample: str = AUTO,
+    value: str = AUTO,
+    levels: Sequence[float] | None = None,
 ) -> Rounds:
     grid = wanted_levels(levels)
     stored = {"sample": sample, "value": value, "levels": grid}
-    table, sample, value = one_row_per_draw(
-        load(forecasts, "the forecasts", options.get("file_format")), sample, value
-    )
+    table, sample, value = one_row_per_draw(inputs.stacked(), sample, value)
     outcome = outcome_column(table, options)
     keys = Roles.of(table, options, [sample, value, outcome]).columns
     frame = table.frame
@@ -90,4 +95,16 @@ def read_samples(
             )
         )
     rounds = assemble(table.holding(pl.concat(parts)), observed, LEVEL, value, options)
-    return rounds.relabelled(layout="samples", options={**rounds.labels.options, **stored})
+    return rounds.with_options(**stored)
+
+
+LAYOUT = Layout(
+    "samples",
+    _detect,
+    _read,
+    options={
+        "sample": Option("Column that numbers the draws."),
+        "value": VALUE_OPTION,
+        "levels": LEVELS_OPTION,
+    },
+)

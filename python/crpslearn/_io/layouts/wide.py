@@ -1,9 +1,7 @@
 """One column per level: in one table, or in one table per model."""
 
-import os
 import re
-from collections.abc import Mapping, Sequence
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,16 +12,18 @@ from ..._data.rounds import Rounds
 from ..._text import some
 from ..._types import Floats
 from ...errors import DataError
+from ..assemble import assemble
 from ..files.columns import AUTO
-from ..files.sources import SUFFIXES, load, stack
-from ..files.table import Table
-from ..roles import TableOptions
-from .long import assemble
+from ..files.sources import stack
+from ..frames import by_level, headers_of
+from ..inputs import Inputs
+from ..options import TableOptions
+from ..reshape import EXPERT, LEVEL, VALUE, melt
+from .layout import Layout
 
 _LEVEL = re.compile(
     r"(?:(?:(.+?)[\s_.-]+)??(quantile|ql|q|p)[\s_]*)?(\d*[.,]?\d+) ?(%?)", re.IGNORECASE
 )
-EXPERT, LEVEL, VALUE = "model", "quantile", "value"
 
 
 def level_columns(columns: Sequence[str]) -> dict[str, tuple[str, float]]:
@@ -45,55 +45,11 @@ def level_columns(columns: Sequence[str]) -> dict[str, tuple[str, float]]:
     return {name: (match[1] or "", level(name)) for name, match in found.items()}
 
 
-def melt(table: Table, cells: Mapping[str, tuple[str | None, float]]) -> Table:
-    """Turn columns into rows. `cells` gives each column's expert, if it names one, and level."""
-    table = table.with_numbers(list(cells))
-    named = any(expert is not None for expert, _ in cells.values())
-    keys = table.frame.drop(*cells, LEVEL, VALUE, *[EXPERT] * named, strict=False)
-    parts = [
-        keys.with_columns(
-            table.frame[name].alias(VALUE),
-            pl.lit(level, pl.Float64).alias(LEVEL),
-            *([pl.lit(expert).alias(EXPERT)] if named else []),
-        )
-        for name, (expert, level) in cells.items()
-    ]
-    return table.holding(pl.concat(parts))
-
-
-def by_model(source: Any) -> dict[str, Any] | None:
-    """One source per model, from a mapping, a list of paths or a folder; None for one table."""
-    if isinstance(source, Mapping):
-        if not source:
-            raise DataError("there are no tables of forecasts")
-        return {str(name): table for name, table in source.items()}
-    if isinstance(source, str | os.PathLike) and Path(source).is_dir():
-        folder = Path(source)
-        source = sorted(
-            p for p in folder.iterdir() if p.suffix.lower() in SUFFIXES and p.name[0] not in ".~"
-        )
-        if not source:
-            raise DataError(f"the folder {folder} holds no tables")
-    if not isinstance(source, list | tuple):
-        return None
-    if not source or not all(isinstance(path, str | os.PathLike) for path in source):
-        raise DataError("give one table per model as a list of paths, or as a mapping from names")
-    names = [Path(re.sub(r"\.(gz|bz2|xz)$", "", str(path))).stem for path in source]
-    if len(set(names)) < len(names):
-        raise DataError(
-            f"the files' names do not tell the models apart ({some(names)}); pass a mapping"
-        )
-    return dict(zip(names, source, strict=True))
-
-
-def read_wide(forecasts: Any, observed: Any, options: TableOptions) -> Rounds:
-    file_format = options.get("file_format")
-    models = by_model(forecasts)
+def _read(inputs: Inputs, observed: Any, options: TableOptions) -> Rounds:
+    if options.get("expert") == EXPERT and EXPERT not in inputs.first.columns:
+        options = options | {"expert": AUTO}
     tables, headers, prefixed = [], dict[float, str](), False
-    for model, source in (models or {"": forecasts}).items():
-        table = load(
-            source, f"the forecasts of {model!r}" if model else "the forecasts", file_format
-        )
+    for model, table in inputs.tables.items():
         columns = level_columns(table.columns)
         if not columns:
             raise DataError(
@@ -114,7 +70,15 @@ def read_wide(forecasts: Any, observed: Any, options: TableOptions) -> Rounds:
             cells[name] = (prefix if prefixed else model or None, level)
             headers.setdefault(level, name[len(prefix) + 1 :] if prefixed and prefix else name)
         tables.append(melt(table, cells))
-    if models or prefixed:
+    if "" not in inputs.tables or prefixed:
         options = options | {"expert": EXPERT}
     rounds = assemble(stack(tables, "the forecasts"), observed, LEVEL, VALUE, options)
-    return rounds.relabelled(layout="wide", extras={"headers": headers})
+    return rounds.relabelled(extras={"headers": headers})
+
+
+def _write(rounds: Rounds, predictions: Floats, name: str) -> pl.DataFrame:
+    stated = zip(headers_of(rounds, "wide"), rounds.levels, strict=True)
+    return by_level(rounds, predictions, [text or f"{level:g}" for text, level in stated], {})
+
+
+LAYOUT = Layout("wide", lambda table, options: bool(level_columns(table.columns)), _read, _write)
