@@ -1,6 +1,7 @@
 # Every target sets up what it needs in .venv. Only Python 3.11+ and Rust must be installed.
 PYTHON ?= python3
 BIN := .venv/bin
+export PIP_DISABLE_PIP_VERSION_CHECK := 1
 SOURCES := pyproject.toml Cargo.toml Cargo.lock $(shell find src -name '*.rs')
 # PyO3 must see the same interpreter whether pip or cargo builds it.
 export PYO3_PYTHON := $(abspath $(BIN)/python)
@@ -48,14 +49,16 @@ wheel: .venv/ready
 
 .venv/ready:
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet 'pip>=25.1' 'maturin>=1.9,<2'
+	$(BIN)/pip install --quiet 'maturin>=1.9,<2'
 	touch $@
 
+# Python compiles the few modules that it imports; pip would compile all of SciPy.
 .venv/built: $(SOURCES) | .venv/ready
-	@echo "Building the Rust core; the first time takes a few minutes."
-	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/pip install --quiet --no-build-isolation --editable .
+	@echo "Building the Rust core; the first time takes a minute or two."
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/pip install --quiet --no-compile --no-build-isolation --editable .
 	touch $@
 
 .venv/tools: pyproject.toml | .venv/built
-	$(BIN)/pip install --quiet --group dev
+	$(BIN)/pip install --quiet --no-compile 'pip>=25.1'
+	$(BIN)/pip install --quiet --no-compile --group dev
 	touch $@

@@ -55,7 +55,7 @@ impl Candidate {
     /// basis has more functions than its axis can tell apart.
     pub fn keeps_constants(&self) -> bool {
         [&self.marginals, &self.levels].iter().flat_map(|axis| &axis.reduction).all(|reduction| {
-            reduction.inverse.row_iter().all(|row| (row.sum() - 1.0).abs() < 1e-10)
+            reduction.inverse.rows().into_iter().all(|row| (row.sum() - 1.0).abs() < 1e-10)
         })
     }
 }

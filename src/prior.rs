@@ -1,6 +1,6 @@
 //! The prior weights w0 over the experts who have joined, and their image β0 in a basis.
 
-use faer::Mat;
+use ndarray::Array2;
 
 use crate::layout::Layout;
 use crate::plan::Candidate;
@@ -123,14 +123,14 @@ fn project(candidate: &Candidate, full: &Layout, weights: &[f64]) -> Vec<f64> {
     let (marginals, levels) = candidate.reduced_shape;
     let mut projected = vec![0.0; marginals * levels * experts];
     for k in 0..experts {
-        let mut prior = Mat::from_fn(full.marginals, full.levels, |d, p| {
+        let mut prior = Array2::from_shape_fn((full.marginals, full.levels), |(d, p)| {
             weights[((d * full.levels + p) * experts + k) % weights.len()]
         });
         if let Some(reduction) = &candidate.marginals.reduction {
-            prior = &reduction.inverse * prior;
+            prior = reduction.inverse.dot(&prior);
         }
         if let Some(reduction) = &candidate.levels.reduction {
-            prior = prior * reduction.inverse.transpose();
+            prior = prior.dot(&reduction.inverse.t());
         }
         for cell in 0..marginals * levels {
             projected[cell * experts + k] = prior[(cell / levels, cell % levels)];

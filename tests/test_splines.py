@@ -111,3 +111,34 @@ def test_a_weighted_graph_inverts_its_laplacian():
 def test_a_graph_with_an_unknown_label_is_refused():
     with pytest.raises(cl.ParameterError, match="'atlantis'"):
         smoothed(make(marginals=2), cl.Smooth.graph(1, [("a", "atlantis")]), ["a", "b"])
+
+
+@pytest.mark.parametrize("degree", [0, 1, 2, 3])
+@pytest.mark.parametrize("points", [3, 9, 99])
+def test_a_point_on_a_knot_touches_no_spline_beyond_it(points, degree):
+    """Symmetric knots put one on the middle point, give or take the beta CDF's rounding."""
+    for sigma in [1.21, 1.21 + 1e-13, *np.linspace(0.3, 3, 28)]:
+        matrix = cl.Basis(3, degree, sigma=sigma).matrix(points)
+        assert np.count_nonzero(matrix[points // 2]) == max(degree, 1)
+
+
+def test_rounding_in_the_knots_moves_no_forecast():
+    case = make(marginals=3)
+    case.observed[:20, 0] = case.observed[10:30, 2] = np.nan
+    data = cl.Forecasts.from_arrays(case.experts, case.observed, case.levels)
+    first, *others = (
+        cl.combine(data, cl.Params(basis_marginals=cl.Basis(3, sigma=1.21 + shift))).predictions
+        for shift in np.arange(8) * 1e-13
+    )
+    for other in others:
+        close(other, first)
+
+
+def test_a_nearly_singular_basis_projects_as_in_exact_arithmetic():
+    placement = {"knots": 8, "degree": 3, "sigma": 1.5}
+    b = cl.Basis(**placement).matrix(16)
+    assert 1e7 < np.linalg.cond(b) < 1e12
+    with mpmath.workdps(60):
+        b = mpmath.matrix(b)
+        exact = b * (b.T * b) ** -1 * b.T
+    close(cl.Smooth(0, **placement).matrix(16), np.array(exact.tolist(), float), 1e-10)

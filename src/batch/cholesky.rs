@@ -1,7 +1,7 @@
 //! A Cholesky factorisation that passes over dependent columns, as collinear experts make them.
 //! Library routines stop at such a pivot, and their overhead dwarfs a 16 × 16 system.
 
-use super::design::dot;
+use crate::simd::dot;
 
 /// A pivot that has shrunk to this share of its diagonal entry is rounding noise.
 const DEPENDENT: f64 = 1e-15;

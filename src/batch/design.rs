@@ -3,6 +3,7 @@
 //! A row is φ ⊗ z: a cell's basis values times one observation's features. The coefficients are
 //! row-major by (basis function, feature). A pointwise regression is one cell with φ = [1].
 
+use crate::simd::dot;
 use crate::spline::Row;
 
 pub struct Cell {
@@ -23,25 +24,6 @@ pub struct Design {
     pub positive: usize,
     /// Whether those must also sum to at most 1.
     pub capped: bool,
-}
-
-/// With enough running sums to fill the vector units.
-#[inline(always)]
-pub fn dot(a: &[f64], b: &[f64]) -> f64 {
-    let ((a_whole, a_rest), (b_whole, b_rest)) =
-        (a.as_chunks::<8>(), b[..a.len()].as_chunks::<8>());
-    let mut sums = [0.0; 8];
-    for (a, b) in a_whole.iter().zip(b_whole) {
-        for lane in 0..8 {
-            sums[lane] += a[lane] * b[lane];
-        }
-    }
-    let mut total =
-        ((sums[0] + sums[4]) + (sums[2] + sums[6])) + ((sums[1] + sums[5]) + (sums[3] + sums[7]));
-    for (a, b) in a_rest.iter().zip(b_rest) {
-        total += a * b;
-    }
-    total
 }
 
 impl Design {

@@ -6,9 +6,10 @@
 //! (1 − side)·above, side·below and pressure·slack towards zero; their sum bounds the error.
 
 use super::cholesky::{factorise, solve};
-use super::design::{Design, dot};
+use super::design::Design;
 use crate::control::Control;
 use crate::error::{Error, Result};
+use crate::simd::dot;
 
 const TOLERANCE: f64 = 1e-9;
 

@@ -1,11 +1,12 @@
 //! B-spline design matrices, and their use to learn fewer weights than there are cells.
 
-use faer::Mat;
+use ndarray::Array2;
 use serde::Deserialize;
 
 use super::sparse::{Row, Sparse, dense, merged, transposed};
+use super::svd::Svd;
 use super::{Knots, Operator};
-use crate::error::{Error, Result};
+use crate::error::Result;
 
 /// A reduction basis. Degree 0 with no inner knots is the constant basis.
 #[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
@@ -15,13 +16,20 @@ pub struct Basis {
     pub placement: Knots,
 }
 
+/// A point this near a knot is on it, as far as the beta CDF that placed the knot can tell.
+const SAME_PLACE: f64 = 1e-12;
+/// A spline this low at a point does not touch it. The rules are scale-free, so any entry at all
+/// would give that spline's weight a history.
+const LEAST_ENTRY: f64 = 1e-13;
+
 /// The B-splines on `knots` at the points i/(N+1), and how many there are.
 pub fn design(knots: &[f64], placement: &Knots, points: usize) -> (Vec<Row>, usize) {
     let degree = placement.degree;
     let columns = knots.len() - degree - 1 - if placement.periodic { degree } else { 0 };
     let row = |point: usize| {
         let x = point as f64 / (points + 1) as f64;
-        let span = knots.partition_point(|&knot| knot <= x) - 1;
+        let span = knots.partition_point(|&knot| knot <= x + SAME_PLACE) - 1;
+        let x = if x - knots[span] <= SAME_PLACE { knots[span] } else { x };
         // Cox and de Boor's recursion, raising the degree of the splines that cover x.
         let mut values = vec![1.0];
         for order in 1..=degree {
@@ -36,25 +44,10 @@ pub fn design(knots: &[f64], placement: &Knots, points: usize) -> (Vec<Row>, usi
         // A periodic spline's column is the knot at which it starts, counted from 0.
         let shift = if placement.periodic { columns - degree % columns } else { 0 };
         let first = span - degree + shift;
-        merged(values.iter().enumerate().map(|(i, &v)| ((first + i) % columns, v)).collect())
+        let touched = values.iter().enumerate().filter(|entry| *entry.1 > LEAST_ENTRY);
+        merged(touched.map(|(i, &value)| ((first + i) % columns, value)).collect())
     };
     ((1..=points).map(row).collect(), columns)
-}
-
-/// The Moore-Penrose inverse.
-pub fn pseudo_inverse(matrix: &Mat<f64>) -> Result<Mat<f64>> {
-    let svd = matrix
-        .thin_svd()
-        .map_err(|_| Error::Parameter("a spline basis has no usable decomposition".into()))?;
-    let singular = svd.S().column_vector();
-    // Knots come from a beta CDF, whose own error would make a singular basis look regular.
-    const KNOT_ERROR: f64 = 1e-13;
-    let rounding = f64::EPSILON * matrix.nrows().max(matrix.ncols()) as f64;
-    let cutoff = singular[0] * rounding.max(KNOT_ERROR);
-    let scaled = Mat::from_fn(matrix.ncols(), singular.nrows(), |i, j| {
-        if singular[j] > cutoff { svd.V()[(i, j)] / singular[j] } else { 0.0 }
-    });
-    Ok(scaled * svd.U().transpose())
 }
 
 impl Basis {
@@ -79,7 +72,7 @@ impl Basis {
         Ok(Some(Reduction {
             reduce: Operator::multiply(Sparse::new(&transposed(&rows, width), points, scale)),
             expand: Operator::multiply(Sparse::new(&rows, width, 1.0)),
-            inverse: pseudo_inverse(&dense(&rows, width))?,
+            inverse: Svd::of(dense(&rows, width).view())?.pseudo_inverse(),
         }))
     }
 }
@@ -92,7 +85,7 @@ pub struct Reduction {
     /// B: takes coefficients back to the axis.
     pub expand: Operator,
     /// pinv(B): takes the prior to the basis.
-    pub inverse: Mat<f64>,
+    pub inverse: Array2<f64>,
 }
 
 #[cfg(test)]

@@ -6,6 +6,7 @@ mod knots;
 mod penalty;
 mod smoother;
 mod sparse;
+mod svd;
 
 pub use basis::{Basis, Reduction};
 pub use factor::{Chain, Factor, Link};

@@ -2,9 +2,10 @@
 
 use serde::Deserialize;
 
-use super::basis::{design, pseudo_inverse};
+use super::basis::design;
 use super::penalty::differences;
 use super::sparse::{Row, Sparse, combine, dense, merged, transposed};
+use super::svd::Svd;
 use super::{Factor, Knots, Operator, Stage};
 use crate::error::{Error, Result};
 
@@ -93,8 +94,7 @@ impl Smooth {
 
 /// B·pinv(B), which is H without a penalty.
 fn projection(basis: &[Row], columns: usize) -> Result<Sparse> {
-    let matrix = dense(basis, columns);
-    let hat = &matrix * pseudo_inverse(&matrix)?;
+    let hat = Svd::of(dense(basis, columns).view())?.projection();
     let row = |i: usize| {
         (0..basis.len()).map(|j| (j, hat[(i, j)])).filter(|entry| entry.1.abs() > 1e-14).collect()
     };

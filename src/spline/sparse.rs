@@ -1,6 +1,6 @@
 //! Matrices with few entries to a row.
 
-use faer::Mat;
+use ndarray::Array2;
 
 use crate::simd::Coefficient;
 
@@ -37,8 +37,8 @@ pub fn transposed(rows: &[Row], columns: usize) -> Vec<Row> {
     result
 }
 
-pub fn dense(rows: &[Row], columns: usize) -> Mat<f64> {
-    let mut matrix = Mat::zeros(rows.len(), columns);
+pub fn dense(rows: &[Row], columns: usize) -> Array2<f64> {
+    let mut matrix = Array2::zeros((rows.len(), columns));
     for (i, row) in rows.iter().enumerate() {
         for &(j, value) in row {
             matrix[(i, j)] = value;
