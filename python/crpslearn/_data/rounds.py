@@ -48,6 +48,8 @@ class Labels:
     notes: tuple[str, ...] = ()
     #: The assumptions that, if wrong, let a forecast see the future. They belong beside a verdict.
     cautions: tuple[str, ...] = ()
+    #: The experts who give a point forecast beside others' quantiles. It stands at level 0.5.
+    point_experts: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,6 @@ Each key becomes a position on its axis, and the values are scattered to those p
 nothing is sorted and no row is visited in Python.
 """
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,11 +20,12 @@ from .._data.times import Calendar, require_same_kind
 from .._runtime import require_memory
 from .._text import some
 from .._types import NO_TIME, Floats, Ints
-from ..errors import DataError, DataWarning, ParameterError
+from ..errors import DataError, ParameterError
 from .arrays import read_delay
 from .files.columns import HORIZONS, among
 from .files.sources import load
 from .files.table import Table
+from .notes import warning
 from .observed import with_outcomes
 from .options import TableOptions
 from .roles import Roles, outcome_column
@@ -310,5 +310,4 @@ def _on_one_grid(rounds: Rounds, interpolate: bool) -> Rounds:
         f"{len(lacking)} of {rounds.values.shape[3]} experts lack some levels and count as missing "
         f"there: {gaps}. Pass interpolate=True, or --interpolate, to fill levels between their own."
     )
-    warnings.warn(note, DataWarning, stacklevel=5)
-    return rounds.noted(note)
+    return rounds.noted(warning(note))

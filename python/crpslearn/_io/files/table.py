@@ -38,6 +38,10 @@ class Table:
     def holding(self, frame: pl.DataFrame) -> Self:
         return replace(self, frame=frame)
 
+    def noted(self, *notes: str) -> Self:
+        """With more lines for the account of the read. See `_io/notes.py`."""
+        return replace(self, notes=(*self.notes, *notes))
+
     def place(self, row: int) -> str:
         name = self.frame[FILE][int(row)] if FILE in self.frame else self.name
         line = self.frame[LINE][int(row)] if LINE in self.frame else None

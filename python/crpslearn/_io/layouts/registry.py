@@ -10,6 +10,7 @@ from ..._data.rounds import Rounds
 from ..._types import Floats
 from ..frames import long_frame
 from ..inputs import Inputs
+from ..notes import raise_warnings
 from ..options import check_options
 from . import distributions, hubverse, long, nixtla, samples, wide
 from .layout import Layout
@@ -44,7 +45,9 @@ def read_any(source: Any, observed: Any, layout: str | None, options: Mapping[st
     shared: Any = {name: value for name, value in options.items() if name not in found.options}
     own = {name: value for name, value in options.items() if name in found.options}
     check_options(shared)
-    return found.read(inputs, observed, shared, **own).relabelled(layout=found.name)
+    rounds = found.read(inputs, observed, shared, **own).relabelled(layout=found.name)
+    raise_warnings(rounds.labels.notes)
+    return rounds
 
 
 def in_layout(rounds: Rounds, predictions: Floats, layout: str | None, name: str) -> pl.DataFrame:
