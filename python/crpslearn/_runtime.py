@@ -5,14 +5,12 @@ import re
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, TypeAlias
 
-import psutil
-
 from . import _checks
+from ._memory import available_memory
 from .errors import MemoryLimitError, ParameterError
 
 Progress: TypeAlias = bool | Callable[[int, int], object] | None
@@ -109,15 +107,6 @@ def reporter(
                 bar.update(bar.task_ids[0], completed=done)
 
         yield report
-
-
-def available_memory() -> int:
-    available = int(psutil.virtual_memory().available)
-    # psutil sees the host, not a container's limit.
-    with suppress(OSError, ValueError):
-        limit = int(Path("/sys/fs/cgroup/memory.max").read_text())
-        available = min(available, limit - psutil.Process().memory_info().rss)
-    return available
 
 
 def fits(needed: int, budget: int | None = None) -> bool:
