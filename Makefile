@@ -1,12 +1,22 @@
 # Every target sets up what it needs in .venv. Only Python 3.11+ and Rust must be installed.
+# docs/building.md describes the targets.
 PYTHON ?= python3
 BIN := .venv/bin
-export PIP_DISABLE_PIP_VERSION_CHECK := 1
 SOURCES := pyproject.toml Cargo.toml Cargo.lock $(shell find src -name '*.rs')
+BENCHES := $(filter-out benches/common.py,$(sort $(wildcard benches/*.py)))
+export PIP_DISABLE_PIP_VERSION_CHECK := 1
 # PyO3 must see the same interpreter whether pip or cargo builds it.
 export PYO3_PYTHON := $(abspath $(BIN)/python)
+ifdef DATA
+export CRPSLEARN_DATA := $(abspath $(DATA))
+endif
 
-.PHONY: demo test test-python test-rust lint lint-python lint-rust format bench wheel
+# uv installs several times faster than pip, but does not read pip's settings, such as a mirror.
+UV := $(BIN)/uv --quiet
+PIP := $(BIN)/pip install --quiet --no-compile
+
+.PHONY: demo test test-python test-rust test-arm test-floors test-sdist
+.PHONY: lint lint-python lint-rust format bench wheel
 
 demo: .venv/built
 	$(BIN)/crpslearn demo
@@ -14,14 +24,38 @@ demo: .venv/built
 test: test-python test-rust
 
 test-python: .venv/built .venv/tools
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 # The release profile reuses the dependencies that the extension was built with.
+CARGO_TEST := cargo test --locked --quiet --lib --release \
+	--config profile.release.package.crpslearn.debug-assertions=true \
+	--config profile.release.package.crpslearn.overflow-checks=true \
+	--config profile.release.package.crpslearn.opt-level=0
+
 test-rust: | .venv/built
-	cargo test --locked --quiet --lib --release \
-		--config profile.release.package.crpslearn.debug-assertions=true \
-		--config profile.release.package.crpslearn.overflow-checks=true \
-		--config profile.release.package.crpslearn.opt-level=0
+	$(CARGO_TEST)
+
+# Optimised, as users get it. The tests compare every instruction set with the plain path.
+test-arm:
+	CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_LINKER=aarch64-linux-gnu-gcc \
+	CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_RUNNER="qemu-aarch64 -L /usr/aarch64-linux-gnu" \
+	cargo test --locked --lib --release --target aarch64-unknown-linux-gnu
+
+# The oldest release of each dependency that pyproject.toml allows.
+test-floors: .venv/built
+	$(UV) venv --clear --python $(BIN)/python .venv/floors
+	$(UV) pip compile pyproject.toml --all-extras --resolution lowest-direct \
+		--python .venv/floors --no-annotate --output-file .venv/floors/versions.txt
+	$(UV) pip install --python .venv/floors --group test --requirements .venv/floors/versions.txt
+	PATH="$(abspath $(BIN)):$$PATH" $(UV) pip install --python .venv/floors --no-deps .
+	.venv/floors/bin/pytest -q -n 2 --dist worksteal
+
+test-sdist: .venv/ready
+	rm -rf .venv/sdist
+	$(PYTHON) -m venv .venv/sdist
+	$(BIN)/maturin sdist --out .venv/sdist
+	env -u PYO3_PYTHON .venv/sdist/bin/pip install --quiet --no-compile .venv/sdist/*.tar.gz
+	cd .venv/sdist && bin/crpslearn demo
 
 lint: lint-python lint-rust
 
@@ -41,24 +75,23 @@ format: .venv/tools
 	cargo fmt
 
 bench: .venv/built .venv/tools
-	for name in speed live reading batch tuning accuracy; do $(BIN)/python benches/$$name.py || exit; done
+	for bench in $(BENCHES); do $(BIN)/python $$bench || exit; done
 	cargo bench --features bench --bench kernels
 
 wheel: .venv/ready
-	$(BIN)/maturin build --release --locked --out dist
+	$(BIN)/maturin build --release --locked --sdist --out dist
 
 .venv/ready:
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet 'maturin>=1.9,<2'
+	$(PIP) 'maturin>=1.9,<2' 'uv>=0.8'
 	touch $@
 
-# Python compiles the few modules that it imports; pip would compile all of SciPy.
 .venv/built: $(SOURCES) | .venv/ready
 	@echo "Building the Rust core; the first time takes a minute or two."
-	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/pip install --quiet --no-compile --no-build-isolation --editable .
+	-$(UV) pip install --python .venv --requirements pyproject.toml
+	PATH="$(abspath $(BIN)):$$PATH" $(PIP) --no-build-isolation --editable .
 	touch $@
 
 .venv/tools: pyproject.toml | .venv/built
-	$(BIN)/pip install --quiet --no-compile 'pip>=25.1'
-	$(BIN)/pip install --quiet --no-compile --group dev
+	$(UV) pip install --python .venv --group dev || { $(PIP) 'pip>=25.1' && $(PIP) --group dev; }
 	touch $@

@@ -14,7 +14,7 @@ from scipy.stats import norm
 from crpslearn._core import instruction_sets
 
 ROOT = Path(__file__).parents[1]
-DATA = ROOT.parent / "shared" / "data"
+DATA = Path(os.environ.get("CRPSLEARN_DATA") or ROOT.parent / "shared" / "data").resolve()
 PAPER = (736, 24, 99, 8)
 
 
@@ -64,7 +64,9 @@ def peak_megabytes(script: str) -> float:
 
 def require_data() -> None:
     if not DATA.is_dir():
-        sys.exit("this benchmark needs the real forecasts in ../shared/data")
+        sys.exit(
+            f"this benchmark needs real forecasts, and {DATA} is no folder; set CRPSLEARN_DATA"
+        )
 
 
 def heading(*columns: str) -> None:
