@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone
+from typing import Literal
 
 import polars as pl
 
@@ -17,21 +18,25 @@ _CLOCK = re.compile(
 )
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.年] ?(\d{1,2})(?:[-/.月] ?(\d{1,2})日?)?\.?")
 _YEAR_LAST = re.compile(r"(\d{1,2})([-/. ]) ?(\d{1,2})\2 ?(\d{4}|\d\d)")
+#: Between the start and the end of a period, as in "00:00 - 01:00".
+_UNTIL = re.compile(r"(?<=\d:\d\d) [-–] (?=.{6,}\d:\d\d)")
+#: As a spreadsheet shows a month: "Jan-24".
+_SHORT_MONTH = re.compile(r"([a-z]{3,9})[-'’](\d\d)")
 _MONTH = {name[:size]: n for n, name in enumerate(MONTHS, 1) for size in (3, 4, 9)}
 _FILLER = {name[:size] for name in WEEKDAYS for size in (3, 4, 9)} | {"st", "nd", "rd", "th", "of"}
+_LONGEST = 120
 
 
 def parse_dates(
     texts: Sequence[str], order: str | None, place: Callable[[str], str]
 ) -> pl.Series | None:
     """Dates, or date-times (in UTC where they carry an offset). None if no text is a date."""
-    lowered = [" ".join(text.lower().split()) for text in texts]
-    splits = [(text, _CLOCK.search(text)) for text in lowered]
-    days = [text[: clock.start()] if clock else text for text, clock in splits]
-    order = order or _detect_order(days, texts, place)
+    moments = [_iso(text) for text in texts]
+    others = [text for text, moment in zip(texts, moments, strict=True) if moment is None]
+    order = order or _detect_order(others, place)
     moments = [
-        _iso(text) or _moment(day, clock, order)
-        for text, day, (_, clock) in zip(texts, days, splits, strict=True)
+        moment or _moment(*_day_and_clock(text), order)
+        for text, moment in zip(texts, moments, strict=True)
     ]
     found = [moment for moment in moments if moment is not None]
     if not found:
@@ -44,32 +49,56 @@ def parse_dates(
                 f"{place(text)} and {place(texts[0])} must both have a UTC offset, or neither"
             )
     if found[0].tzinfo is not None:
-        return pl.Series(
-            [moment.astimezone(UTC) for moment in found], dtype=pl.Datetime("us", "UTC")
-        )
+        in_utc = [moment.astimezone(UTC).replace(tzinfo=None) for moment in found]
+        return pl.Series(in_utc, dtype=pl.Datetime("us")).dt.replace_time_zone("UTC")
     parsed = pl.Series(found, dtype=pl.Datetime("us"))
     return parsed.cast(pl.Date) if (parsed == parsed.dt.truncate("1d")).all() else parsed
 
 
-def _detect_order(days: Sequence[str], texts: Sequence[str], place: Callable[[str], str]) -> str:
-    proofs: dict[str, str] = {}
-    unclear = None
-    for day, text in zip(days, texts, strict=True):
-        if found := _YEAR_LAST.fullmatch(day):
-            first, second = int(found[1]), int(found[3])
-            if max(first, second) > 12:
-                proofs.setdefault("dmy" if first > 12 else "mdy", text)
-            # Nobody writes the month first with dots.
-            elif first != second and found[2] != ".":
-                unclear = unclear or text
+def is_date(text: str) -> bool:
+    """Whether a text is a date, with the day or the month first. A bare number is not."""
+    if text.strip().isdecimal() or len(text) > _LONGEST:
+        return False
+    return bool(_iso(text)) or any(_moment(*_day_and_clock(text), each) for each in ("dmy", "mdy"))
+
+
+def has_year_last(text: str) -> bool:
+    return bool(_YEAR_LAST.match(text.lstrip()))
+
+
+def proven_orders(texts: Sequence[str]) -> dict[Literal["dmy", "mdy"], str]:
+    """The orders that some date can only be read in, each with such a date."""
+    proofs: dict[Literal["dmy", "mdy"], str] = {}
+    for text in texts:
+        found = _YEAR_LAST.fullmatch(_day_and_clock(text)[0])
+        if found and min(int(found[1]), int(found[3])) <= 12 < max(int(found[1]), int(found[3])):
+            proofs.setdefault("dmy" if int(found[1]) > 12 else "mdy", text)
+    return proofs
+
+
+def _day_and_clock(text: str) -> tuple[str, re.Match[str] | None]:
+    """A period counts as its start."""
+    text = _UNTIL.split(" ".join(text[:_LONGEST].lower().split()))[0]
+    clock = _CLOCK.search(text)
+    return text[: clock.start()] if clock else text, clock
+
+
+def _is_unclear(text: str) -> bool:
+    found = _YEAR_LAST.fullmatch(_day_and_clock(text)[0])
+    # Nobody writes the month first with dots.
+    return found is not None and int(found[1]) != int(found[3]) and found[2] != "."
+
+
+def _detect_order(texts: Sequence[str], place: Callable[[str], str]) -> str:
+    proofs = proven_orders(texts)
     if len(proofs) == 2:
         raise DataError(
             f"{place(proofs['dmy'])} has the day first, but {place(proofs['mdy'])} the month"
         )
-    if unclear and not proofs:
+    if not proofs and (unclear := next(filter(_is_unclear, texts), None)):
         raise DataError(
             f"{place(unclear)} is ambiguous: the day or the month could come first, and no date in "
-            f"the column settles it. Say which (dmy or mdy): {how_to_set('date_order', 'dmy')}"
+            f"its file settles it. Say which (dmy or mdy): {how_to_set('date_order', 'dmy')}"
         )
     return next(iter(proofs), "dmy")
 
@@ -92,6 +121,8 @@ def _date_parts(day: str, order: str) -> tuple[int, int, int] | None:
     if found := _YEAR_LAST.fullmatch(day):
         month, date = (found[3], found[1]) if order == "dmy" else (found[1], found[3])
         return _full_year(found[4]), int(month), int(date)
+    if (found := _SHORT_MONTH.fullmatch(day)) and found[1] in _MONTH:
+        return _full_year(found[2]), _MONTH[found[1]], 1
     words = [word for word in re.findall(r"[^\W\d]+", day) if word not in _FILLER]
     numbers = re.findall(r"[0-9]+", day)
     if len(words) != 1 or words[0] not in _MONTH:

@@ -12,11 +12,21 @@ from ...errors import ParameterError
 class FileFormat:
     """Settles what a file leaves ambiguous. Whatever is None is detected, or refused if unclear.
 
-    Attributes:
+    A file that proves its own decimal mark or date order, as by "0,5" or "31/01/2024", is read by
+    that. So one format can serve forecasts and outcomes that were saved differently.
+
+    Args:
         encoding: A Python codec name, such as "cp1250".
         decimal: The decimal mark, "." or ",".
         date_order: "dmy" or "mdy", for dates such as 03/04/2024.
         sheet: The name of a workbook's sheet.
+
+    Raises:
+        ParameterError: An argument is none of these.
+
+    Example:
+        >>> FileFormat(decimal=",", date_order="dmy").decimal
+        ','
     """
 
     encoding: str | None = None

@@ -1,28 +1,51 @@
 """Turning paths and other libraries' frames into a `Table`."""
 
-import bz2
-import gzip
 import io
 import lzma
 import os
+import zipfile
 import zlib
-from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import polars as pl
 
-from ..._text import some
 from ...errors import DataError
 from .columns import plain
+from .compression import unpacked
+from .date_order import with_iso_dates, with_own_date_order
+from .encoding import as_utf8
 from .file_format import FileFormat
+from .header import tidy_cells, under_header
+from .limits import check_columns, check_stored_cells
+from .numbers import proven_decimal
+from .pandas_frames import from_pandas, is_pandas, with_pandas_keys
 from .table import FILE, LINE, Table
-from .text import decode, split_table
-from .workbook import read_sheet
-from .writing import unescape
+from .text import split_table
+from .workbook import MARKS, read_sheet
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".bz2", ".xz", ".parquet", ".pq", ".arrow", ".xlsx")
+SUFFIXES = (
+    *(".csv", ".tsv", ".txt", ".parquet", ".pq", ".arrow", ".feather", ".xlsx"),
+    *(".gz", ".bz2", ".xz", ".zip"),
+)
+_UNREADABLE = (
+    OSError,
+    EOFError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+    # What zipfile raises for a password or an unknown method.
+    RuntimeError,
+    pl.exceptions.PolarsError,
+    pl.exceptions.PanicException,
+)
+
+
+def is_path(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike)
 
 
 def load(source: Any, name: str, file_format: FileFormat | None = None) -> Table:
@@ -30,13 +53,17 @@ def load(source: Any, name: str, file_format: FileFormat | None = None) -> Table
     file_format = file_format or FileFormat()
     if isinstance(source, Table):
         return source
-    if isinstance(source, str | os.PathLike):
-        return _read_file(Path(source).expanduser(), file_format)
+    if is_path(source):
+        return with_own_date_order(_read_file(Path(source).expanduser(), file_format))
+    return with_own_date_order(Table(_as_polars(source, name), name, file_format))
+
+
+def _as_polars(source: Any, name: str) -> pl.DataFrame:
     try:
         if isinstance(source, pl.LazyFrame):
             source = source.collect()
-        elif hasattr(source, "reset_index") and hasattr(source, "columns"):
-            source = _from_pandas(source)
+        elif is_pandas(source):
+            source = from_pandas(source)
         elif hasattr(source, "__arrow_c_stream__") and not isinstance(source, pl.DataFrame):
             source = pl.DataFrame(source)
     except (pl.exceptions.PolarsError, OSError, TypeError, ValueError) as cause:
@@ -46,96 +73,70 @@ def load(source: Any, name: str, file_format: FileFormat | None = None) -> Table
             f"{name} must be a path, or a polars, pandas or Arrow table, "
             f"not {type(source).__name__}"
         )
-    return Table(source, name, file_format)
-
-
-def _from_pandas(frame: Any) -> pl.DataFrame:
-    keys = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    frame = (frame.reset_index(keys) if keys else frame).rename(columns=str)
-    try:
-        converted: pl.DataFrame = pl.from_pandas(frame)
-    except (ImportError, TypeError, ValueError):
-        # Without pyarrow, or with numbers and text in one column.
-        cells = frame.astype(object).where(frame.notna(), None)
-        return pl.DataFrame([pl.Series(name, cells[name].tolist(), strict=False) for name in cells])
-    return converted
+    return source
 
 
 def _read_file(path: Path, file_format: FileFormat) -> Table:
+    """The file is opened here, since polars would take brackets and stars for a pattern."""
     name = str(path)
     try:
-        raw = path.read_bytes()
-        for mark, module in ((b"\x1f\x8b", gzip), (b"BZh", bz2), (b"\xfd7zXZ", lzma)):
-            if raw.startswith(mark):
-                raw = module.decompress(raw)
+        raw = unpacked(path.read_bytes(), name)
         if raw.startswith((b"PAR1", b"ARROW1")):
-            read = pl.read_parquet if raw.startswith(b"PAR1") else pl.read_ipc
-            return Table(read(io.BytesIO(raw)), name, file_format)
-    except (
-        OSError,
-        EOFError,
-        zlib.error,
-        lzma.LZMAError,
-        pl.exceptions.PolarsError,
-        pl.exceptions.PanicException,
-    ) as cause:
+            return Table(_read_columnar(raw, name), name, file_format)
+    except _UNREADABLE as cause:
         raise DataError(
             f"{name} could not be read: {getattr(cause, 'strerror', None) or cause}"
         ) from None
-    notes: list[str] = []
-    delimiter = ","
-    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        rows, first_line = read_sheet(raw, file_format.sheet, name)
+    if raw.startswith(MARKS):
+        rows, first_line, notes = read_sheet(raw, file_format.sheet, name)
+        rows, delimiter = tidy_cells(rows), ","
     else:
-        text, notes = decode(raw, file_format.encoding, name)
+        text, notes = as_utf8(raw, file_format.encoding, name)
         rows, first_line, delimiter = split_table(text, name)
-    return Table(
-        _under_header(rows, first_line, name), name, file_format, True, delimiter, tuple(notes)
-    )
+    frame, more_notes = under_header(rows, first_line, name)
+    if delimiter != "," and file_format.decimal is None:
+        # The columns that prove the mark may be numbers already when another needs it.
+        file_format = replace(file_format, decimal=proven_decimal(frame.drop(LINE)))
+    return Table(frame, name, file_format, True, delimiter, (*notes, *more_notes))
 
 
-def _under_header(rows: pl.DataFrame, first_line: int, name: str) -> pl.DataFrame:
-    """Name the columns by the first row. Drop blank rows and columns, and repeats of the header."""
-    cells = (
-        pl.all()
-        .str.replace_all("\u00a0", " ", literal=True)
-        .str.strip_chars()
-        .str.strip_chars("\u200b\ufeff")
-    )
-    rows = rows.select(unescape(cells).replace("", None))
-    header = dict(zip(rows.columns, rows.row(0), strict=True))
-    named = {column: " ".join(title.split()) for column, title in header.items() if title}
-    repeated = [title for title, count in Counter(named.values()).items() if count > 1]
-    if repeated:
-        raise DataError(f"the header of {name} has {some(repeated[:1])} more than once")
-    beyond = rows.columns[rows.columns.index(list(named)[-1]) + 1 :]
-    rows = rows.with_row_index(LINE, first_line)
-    for column in beyond:
-        if rows[column].null_count() < rows.height:
-            line, cell = rows.select(LINE, column).drop_nulls().row(0)
-            raise DataError(
-                f"line {line} of {name} has {cell!r} beyond the header's last column. "
-                "Is there a delimiter inside a value that is not in quotes?"
-            )
-    is_header = pl.all_horizontal(pl.col(column).eq_missing(header[column]) for column in named)
-    is_blank = pl.all_horizontal(pl.col(*named).is_null())
-    return rows.filter(~is_header, ~is_blank).select(LINE, *named).rename(named)
+def _read_columnar(raw: bytes, name: str) -> pl.DataFrame:
+    scan = pl.scan_parquet if raw.startswith(b"PAR1") else pl.scan_ipc
+    stored = scan(io.BytesIO(raw))
+    width = len(stored.collect_schema())
+    check_columns(width, name)
+    check_stored_cells(width * stored.select(pl.len()).collect().item(), len(raw), name)
+    return with_pandas_keys(stored.collect())
 
 
 def stack(tables: Sequence[Table], name: str) -> Table:
-    """Put tables of one layout under each other, whatever the order and case of their columns."""
+    """Put tables of one layout under each other, whatever the order and case of their columns.
+
+    Each keeps its own date order and decimal mark.
+    """
     if len(tables) == 1:
         return tables[0]
     spelling: dict[str, str] = {}
-    frames = []
+    frames, parts = [], {}
     for table in tables:
+        frame = with_iso_dates(table)
+        frame = frame.drop(FILE) if FILE in frame else frame
         renamed = {column: spelling.setdefault(plain(column), column) for column in table.columns}
-        frames.append(
-            table.frame.rename(renamed).with_columns(pl.lit(table.name, pl.Categorical).alias(FILE))
-        )
+        if any(old != new for old, new in renamed.items()):
+            frame = frame.rename(renamed)
+        frames.append(frame)
+        parts[table.name] = table.holding(frame.clear())
     try:
         frame = pl.concat(frames, how="diagonal_relaxed")
     except pl.exceptions.PolarsError as cause:
         raise DataError(f"the tables of {name} have columns of different types: {cause}") from None
-    notes = tuple(note for table in tables for note in table.notes)
-    return Table(frame, name, tables[0].file_format, any(t.untyped for t in tables), notes=notes)
+    names = pl.Series(FILE, [table.name for table in tables], pl.Enum(list(parts)))
+    rows = np.repeat(np.arange(len(tables), dtype=np.uint32), [len(each) for each in frames])
+    return Table(
+        frame.with_columns(names.gather(rows)),
+        name,
+        replace(tables[0].file_format, date_order=None, decimal=None),
+        any(table.untyped for table in tables),
+        notes=tuple(note for table in tables for note in table.notes),
+        parts=parts,
+    )

@@ -1,6 +1,6 @@
 """A table that can read its columns as numbers, labels or times."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -30,6 +30,8 @@ class Table:
     untyped: bool = False
     delimiter: str = ","
     notes: tuple[str, ...] = ()
+    #: Of stacked tables, by their names in `FILE`: each one without its rows.
+    parts: Mapping[str, "Table"] = field(default_factory=dict)
 
     @property
     def columns(self) -> list[str]:
@@ -72,6 +74,8 @@ class Table:
             return column.cast(pl.Float64)
         if column.dtype not in (pl.String, pl.Categorical, pl.Enum):
             raise DataError(f"column {name!r} of {self.name} has type {column.dtype}, not numbers")
+        if self.parts and FILE in self.frame:
+            return self._numbers_by_file(name)
         others = (self.frame[other] for other in self.columns if other != name)
         return parse_numbers(
             column.cast(pl.String),
@@ -80,6 +84,19 @@ class Table:
             (other.drop_nulls().unique() for other in others if other.dtype == pl.String),
             point_by_default=self.delimiter != ";",
         )
+
+    def _numbers_by_file(self, name: str) -> pl.Series:
+        """Each of several stacked files has its own decimal mark."""
+        text = self.frame[name].cast(pl.String)
+        numbers = text.cast(pl.Float64, strict=False)
+        doubtful = set(self.frame[FILE].filter(numbers.is_null() & text.is_not_null()).unique())
+        for file, part in self.parts.items():
+            may_have_commas = part.delimiter == ";" or part.file_format.decimal == ","
+            was_text = not part.frame.schema.get(name, pl.String()).is_numeric()
+            if was_text and (may_have_commas or file in doubtful):
+                rows = (self.frame[FILE] == file).arg_true()
+                numbers = numbers.scatter(rows, part.holding(self.frame[rows]).numbers(name))
+        return numbers
 
     def with_numbers(self, names: Sequence[str]) -> Self:
         return self.holding(self.frame.with_columns(self.numbers(name) for name in names))

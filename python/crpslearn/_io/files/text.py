@@ -1,78 +1,74 @@
-"""Delimited text as people save it: any encoding, delimiter and line end, perhaps under a title."""
+"""Delimited text as people save it: any delimiter, perhaps padded, ragged or under a title."""
 
-import codecs
 import csv
+import io
 import re
-from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import islice
 
+import numpy as np
 import polars as pl
 
 from ...errors import DataError
 from .columns import is_usual
-from .file_format import how_to_set
+from .header import HEAD, beyond_header, header_row, tidy_cells
+from .limits import ANY_CELLS, check_columns, too_sparse
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
-#: Read as Windows-1252, other code pages give runs of accents, or symbols inside words.
-_NOT_WESTERN = re.compile(
-    r"[^\x00-\x7f]{3}|ƒ|[^\W\d][\x80-\x9f¡-¨«-¯±³¶¸¹¼-¿×÷‡‰ˆ˜]+[^\W\d]|\ufffd"
-)
-HEAD = 200
+_DELIMITERS = "\t;,|"
+#: How much of the start of a file, and of each line there, is searched for the header.
+_HEAD_BYTES, _LINE_BYTES = 2_000_000, 100_000
+#: Columns past the header's last name that are read. Whatever lies further out must be blank.
+_SPARE_COLUMNS = 8
+_PLAIN_HEADER = re.compile(rb'(?:"?\w{1,60}"?,){2,30}"?\w{1,60}"?\n')
 
 
-def decode(raw: bytes, encoding: str | None, name: str) -> tuple[str, list[str]]:
-    """The text with plain line ends, and a note if its encoding had to be inferred."""
-    notes = []
-    encoding = next((codec for mark, codec in _MARKS if raw.startswith(mark)), encoding)
-    if encoding is None and raw[:200].count(0) > len(raw[:200]) // 4:
-        encoding = "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
-    try:
-        text = raw.decode(encoding or "utf-8")
-    except UnicodeDecodeError as cause:
-        line = raw.count(b"\n", 0, cause.start) + 1
-        text = raw.decode("cp1252", errors="replace")
-        if encoding or _NOT_WESTERN.search(text):
-            raise DataError(
-                f"line {line} of {name} is not {encoding or 'UTF-8 or Western European'} text. "
-                f"Name its encoding, for example {how_to_set('encoding', 'cp1250')}"
-            ) from None
-        notes.append(
-            f"{name} is not UTF-8 (line {line}) and was read as Windows-1252. If names look wrong, "
-            f"name its encoding, for example {how_to_set('encoding', 'cp1250')}"
-        )
-    text = text.lstrip("\ufeff").rstrip("\x1a\0")
-    if "\0" in text:
-        raise DataError(f"{name} is not a table in text, Parquet, Arrow or Excel form")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), notes
+@dataclass(frozen=True)
+class _Shape:
+    delimiter: str
+    #: The header's line number, and its place in the bytes.
+    line: int
+    start: int
+    width: int
+    #: polars cannot read a quoted cell that follows a space.
+    padded_quotes: bool = False
+
+
+def split_table(text: bytes, name: str) -> tuple[pl.DataFrame, int, str]:
+    """The rows from the header on, as text; the header's line number; and the delimiter."""
+    shape = _plain_shape(text) or _find_shape(text, name)
+    body = text[shape.start :]
+    if body.endswith(b"\n\n"):
+        body = body.rstrip(b"\n") + b"\n"
+    _refuse_sparse(body, shape, name)
+    rows = None if shape.padded_quotes else _split_quickly(body, shape)
+    if rows is None:
+        rows = tidy_cells(_split_slowly(body, shape, name))
+    elif not _is_tidy(body, shape.delimiter):
+        rows = tidy_cells(rows)
+    return rows, shape.line, shape.delimiter
+
+
+def _plain_shape(text: bytes) -> _Shape | None:
+    """Most files start with usual names between commas, and need no search."""
+    header = _PLAIN_HEADER.match(text)
+    if header is None or b', "' in text[:20_000]:
+        return None
+    names = header[0].decode().replace('"', "").strip().split(",")
+    return _Shape(",", 1, 0, len(names)) if sum(map(is_usual, names)) > 2 else None
 
 
 def _cells(lines: Sequence[str], delimiter: str) -> list[list[str]]:
     return [
-        next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True))
+        next(csv.reader([line[:_LINE_BYTES]], delimiter=delimiter, skipinitialspace=True))
         for line in lines
     ]
 
 
-def header_row(rows: Sequence[Sequence[str | None]]) -> int | None:
-    """The first row that is about as full as any, preferably one with a usual column name."""
-    filled = [[cell for cell in row if cell and cell.strip()] for row in rows]
-    counts = Counter(len(cells) for cells in filled if len(cells) > 1)
-    if not counts:
-        return None
-    usual_width = counts.most_common(1)[0][0]
-    full = [index for index, cells in enumerate(filled) if len(cells) >= max(2, usual_width - 1)]
-    return next((index for index in full if any(map(is_usual, filled[index]))), full[0])
-
-
-def split_table(text: str, name: str) -> tuple[pl.DataFrame, int, str]:
-    """The rows from the header on, as text; the header's line number; and the delimiter."""
-    lines = text.split("\n", HEAD)[:HEAD]
+def _find_shape(text: bytes, name: str) -> _Shape:
+    head = list(islice(io.BytesIO(text[:_HEAD_BYTES]), HEAD))
+    lines = [line.decode(errors="ignore").rstrip("\n") for line in head] or [""]
     declared = re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "))
 
     def fit(delimiter: str) -> tuple[int, int]:
@@ -83,37 +79,84 @@ def split_table(text: str, name: str) -> tuple[pl.DataFrame, int, str]:
         width = len(rows[header])
         return sum(map(is_usual, rows[header])), width * sum(len(row) == width for row in rows)
 
-    delimiter = declared[1] if declared else max("\t;,|", key=fit)
+    delimiter = declared[1] if declared else max(_DELIMITERS, key=fit)
     rows = _cells(lines, delimiter)
     header = header_row(rows)
     if header is None:
         raise DataError(f"{name} has no header of two or more columns in its first {HEAD} lines")
-    body = text[sum(len(line) + 1 for line in lines[:header]) :]
-    width = max(len(row) for row in rows[header:])
-    if not re.search(f'{re.escape(delimiter)} +"', "\n".join(lines)):
-        try:
-            schema = {f"column_{index + 1}": pl.String for index in range(width)}
-            frame = pl.read_csv(body.encode(), has_header=False, separator=delimiter, schema=schema)
-            return frame, header + 1, delimiter
-        except pl.exceptions.PolarsError:
-            pass
-    return _split_slowly(body, delimiter, header + 1, name), header + 1, delimiter
+    start = sum(map(len, head[:header]))
+    end = text.find(b"\n", start)
+    titles = text[start : end if end >= 0 else None].rstrip(f"{delimiter} ".encode())
+    named = titles.count(delimiter.encode()) + 1
+    check_columns(named, name)
+    widest = named if len(titles) > _LINE_BYTES else max(map(len, rows[header:]))
+    padded = re.search(f'{re.escape(delimiter)} +"', "\n".join(lines))
+    return _Shape(delimiter, header + 1, start, min(widest, named + _SPARE_COLUMNS), bool(padded))
 
 
-def _split_slowly(body: str, delimiter: str, first_line: int, name: str) -> pl.DataFrame:
+def _refuse_sparse(body: bytes, shape: _Shape, name: str) -> None:
+    """Short rows are padded to the header's width, which must not multiply their cost."""
+    if len(body) * shape.width <= ANY_CELLS:
+        return
+    lines = int(np.count_nonzero(np.frombuffer(body, np.uint8) == ord("\n")))
+    cells = lines * shape.width
+    if cells > ANY_CELLS and too_sparse(cells, body.count(shape.delimiter.encode())):
+        raise DataError(
+            f"{name} has {shape.width:,} columns, but most of its {lines:,} lines are blank or "
+            f"far shorter. Is line {shape.line} its header, without stray cells at its end?"
+        )
+
+
+def _is_tidy(body: bytes, delimiter: str) -> bool:
+    """Whether `tidy_cells` would change nothing, which the bytes tell much sooner."""
+    rare = set("'\t\v\f") - {delimiter}
+    if not body.isascii() or any(mark.encode() in body for mark in rare):
+        return False
+    codes = np.frombuffer(body, np.uint8)
+    if codes[0] == ord(" ") or codes[-1] == ord(" "):
+        return False
+    ends_cell = np.zeros(256, bool)
+    ends_cell[list(f'{delimiter}"\n'.encode())] = True
+    spaces = np.flatnonzero(codes == ord(" "))
+    return not (ends_cell.take(codes.take(spaces - 1)) | ends_cell.take(codes[1:].take(spaces))).any()
+
+
+def _schema(shape: _Shape) -> dict[str, type[pl.String]]:
+    return {f"column_{index + 1}": pl.String for index in range(shape.width)}
+
+
+def _split_quickly(body: bytes, shape: _Shape) -> pl.DataFrame | None:
+    def split(text: bytes) -> pl.DataFrame:
+        return pl.read_csv(
+            text,
+            has_header=False,
+            separator=shape.delimiter,
+            schema=_schema(shape),
+            null_values=[""] if b'"' in text else None,
+        )
+
+    with suppress(pl.exceptions.PolarsError, OSError, ValueError):
+        return split(body)
+    # Some rows may be too long only by empty cells.
+    mark = re.escape(shape.delimiter.encode())
+    with suppress(pl.exceptions.PolarsError, OSError, ValueError):
+        return split(re.sub(rb"(?m)%b(?<!%b%b)%b*+$" % ((mark,) * 4), b"", body))
+    return None
+
+
+def _split_slowly(body: bytes, shape: _Shape, name: str) -> pl.DataFrame:
     """For ragged rows and stray quotes, which polars refuses without saying where."""
     reader = csv.reader(
-        body.splitlines(keepends=True), delimiter=delimiter, skipinitialspace=True, strict=True
+        io.StringIO(body.decode()), delimiter=shape.delimiter, skipinitialspace=True, strict=True
     )
     rows: list[list[str]] = []
     try:
-        rows.extend(reader)
+        for row in reader:
+            if stray := next(filter(str.strip, row[shape.width :]), None):
+                raise beyond_header(shape.line + len(rows), stray, name)
+            rows.append(row[: shape.width] + [""] * (shape.width - len(row)))
     except csv.Error as cause:
         raise DataError(
-            f"line {first_line + len(rows)} of {name} has a stray quote ({cause})"
+            f"line {shape.line + len(rows)} of {name} has a stray quote ({cause})"
         ) from None
-    width = max(map(len, rows))
-    padded = [row + [""] * (width - len(row)) for row in rows]
-    return pl.DataFrame(
-        padded, orient="row", schema={f"column_{i + 1}": pl.String for i in range(width)}
-    )
+    return pl.DataFrame(rows, orient="row", schema=_schema(shape))

@@ -1,52 +1,88 @@
 """One sheet of a spreadsheet, as text."""
 
+import zipfile
+import zlib
+from typing import Any
+from xml.etree.ElementTree import ParseError
+from xml.parsers.expat import ExpatError
+
 import polars as pl
 
 from ..._text import some
 from ...errors import DataError
 from .columns import is_usual
+from .compression import ZIP
 from .file_format import how_to_set
-from .text import HEAD, header_row
+from .header import HEAD, header_row
+from .sheet_ranges import UsedRange, used_ranges
+
+MARKS = (ZIP, b"\xd0\xcf\x11\xe0")
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, ExpatError, ParseError, KeyError, ValueError)
 
 
-def read_sheet(raw: bytes, sheet: str | None, name: str) -> tuple[pl.DataFrame, int]:
-    """The rows from the header on, and the header's row number."""
+def read_sheet(raw: bytes, sheet: str | None, name: str) -> tuple[pl.DataFrame, int, list[str]]:
+    """The rows from the header on, the header's row number, and a note of other tables."""
     import fastexcel
 
     try:
+        ranges = used_ranges(raw, name) if raw.startswith(ZIP) else {}
         book = fastexcel.read_excel(raw)
-        if sheet is not None and sheet not in book.sheet_names:
-            raise DataError(f"{name} has no sheet {sheet!r}; it has {some(book.sheet_names)}")
-        tables = {}
-        for title in [sheet] if sheet else book.sheet_names:
-            text = book.load_sheet(title, header_row=None, skip_rows=0, dtypes="string").to_polars()
-            if (header := header_row(text.head(HEAD).rows())) is not None:
-                tables[title] = text, header
-        likely = [
-            t for t, (text, row) in tables.items() if any(is_usual(c or "") for c in text.row(row))
-        ]
-        titles = likely or list(tables)
-        if not titles:
-            raise DataError(f"{name} has no sheet with a table on it")
-        if len(titles) > 1:
-            raise DataError(
-                f"{name} has tables on the sheets {some(titles)}. Choose one: "
-                f"{how_to_set('sheet', titles[0])}"
-            )
-        exact = book.load_sheet(titles[0], header_row=None, skip_rows=0, dtypes="float").to_polars()
-    except fastexcel.FastExcelError as cause:
+        tables = _tables(book, ranges, sheet, name)
+        title = _choose(tables, name)
+        exact = _cells(book, title, "float")
+    except DataError:
+        raise
+    except (fastexcel.FastExcelError, *_DAMAGE) as cause:
+        reason = str(cause).partition("\n")[0]
+        raise DataError(f"{name} is not a readable workbook: {reason}") from None
+    text, header = tables[title]
+    rows = pl.DataFrame([_unrounded(cells, exact[cells.name]) for cells in text])
+    others = [other for other in tables if other != title]
+    notes = [f"{name}: read the sheet {title!r}, and not {some(others)}"] if others else []
+    return rows.slice(header), header + 1, notes
+
+
+def _cells(book: Any, title: str, dtype: str) -> pl.DataFrame:
+    cells: pl.DataFrame = book.load_sheet(
+        title, header_row=None, skip_rows=0, dtypes=dtype
+    ).to_polars()
+    return cells
+
+
+def _tables(
+    book: Any, ranges: dict[str, UsedRange], sheet: str | None, name: str
+) -> dict[str, tuple[pl.DataFrame, int]]:
+    """The sheets that hold a table, each with its header's row."""
+    if sheet is not None and sheet not in book.sheet_names:
+        raise DataError(f"{name} has no sheet {sheet!r}; it has {some(book.sheet_names)}")
+    tables = {}
+    for title in [sheet] if sheet else book.sheet_names:
+        if title in ranges:
+            ranges[title].check(title, name)
+        text = _cells(book, title, "string")
+        text = pl.DataFrame([cells for cells in text if cells.null_count() < len(cells)])
+        if (header := header_row(text.head(HEAD).rows())) is not None:
+            tables[title] = text, header
+    return tables
+
+
+def _choose(tables: dict[str, tuple[pl.DataFrame, int]], name: str) -> str:
+    titles = [
+        title
+        for title, (text, header) in tables.items()
+        if any(is_usual(cell or "") for cell in text.row(header))
+    ] or list(tables)
+    if not titles:
+        raise DataError(f"{name} has no sheet with a table on it")
+    if len(titles) > 1:
         raise DataError(
-            f"{name} is not a readable workbook: {str(cause).splitlines()[0]}"
-        ) from None
-    text, header = tables[titles[0]]
-    # The reader rounds the numbers that it turns into text.
-    columns = [
-        numbers.cast(pl.String).zip_with(
-            (
-                (numbers != numbers.round()) & cells.cast(pl.Float64, strict=False).is_not_null()
-            ).fill_null(False),
-            cells,
+            f"{name} has tables on the sheets {some(titles)}. Choose one: "
+            f"{how_to_set('sheet', titles[0])}"
         )
-        for cells, numbers in zip(text, exact, strict=True)
-    ]
-    return pl.DataFrame(columns).slice(header), header + 1
+    return titles[0]
+
+
+def _unrounded(cells: pl.Series, numbers: pl.Series) -> pl.Series:
+    """The reader rounds the numbers that it turns into text."""
+    rounded = (numbers != numbers.round()) & cells.cast(pl.Float64, strict=False).is_not_null()
+    return numbers.cast(pl.String).zip_with(rounded.fill_null(False), cells)

@@ -31,6 +31,23 @@ def unescape(text: pl.Expr) -> pl.Expr:
     return text.str.replace("^'" + _FORMULA[1:], "$1")
 
 
+def _keep_owner_and_mode(target: Path, draft: Path) -> None:
+    """Otherwise a file that root saves once is closed to the user whose daily job writes it."""
+    try:
+        before = target.stat()
+    except FileNotFoundError:
+        return
+    if hasattr(os, "chown"):
+        # Only root may give a file away, but any member of its group may keep the group.
+        for owner in (before.st_uid, -1):
+            with suppress(OSError):
+                os.chown(draft, owner, before.st_gid)
+                break
+    # Some network and FAT file systems have no modes.
+    with suppress(PermissionError):
+        shutil.copymode(target, draft)
+
+
 @contextmanager
 def atomic(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     """Write beside `path`, and move the file into place once it is safely on disk."""
@@ -38,8 +55,7 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
     try:
         with draft.open("xb") as file:
-            with suppress(FileNotFoundError):
-                shutil.copymode(target, draft)
+            _keep_owner_and_mode(target, draft)
             yield file
             file.flush()
             os.fsync(file.fileno())
