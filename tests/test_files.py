@@ -235,7 +235,7 @@ def test_a_path_may_hold_a_tilde_and_brackets(tmp_path, monkeypatch):
     table.write_parquet(tmp_path / "run [1]/f[1].parquet")
     for path in ("~/run [1]/f[1].parquet", "~/run [1]"):
         assert cl.Forecasts.read(path).experts.ravel().tolist() == [3, 4]
-    cl.combine_files("~/run [1]/f[1].parquet", out="~/out[1].parquet", series="series")
+    cl.combine_files("~/run [1]/f[1].parquet", None, "~/out[1].parquet", series="series")
     assert pl.read_parquet(tmp_path / "out[1].parquet", glob=False).height == 2
     model = cl.Combiner()
     model.run(cl.Forecasts.read(table))

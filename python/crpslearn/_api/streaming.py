@@ -43,7 +43,7 @@ class _Job:
 def _scan(path: str, keys: Sequence[str]) -> tuple[pl.LazyFrame, list[str]]:
     """The file, and its own names for the series keys."""
     try:
-        frame = pl.scan_parquet(path)
+        frame = pl.scan_parquet(path, glob=not Path(path).exists())
         columns = frame.collect_schema().names()
     except (OSError, pl.exceptions.PolarsError) as cause:
         raise DataError(
@@ -90,6 +90,8 @@ def combine_files(
     if options.get("pool"):
         raise ParameterError("a pool needs all its series at once, so combine_files cannot pool")
     _, resources = split_options(options)
+    forecasts, out = Path(forecasts).expanduser(), Path(out).expanduser()
+    observed = observed and Path(observed).expanduser()
     frame, keys = _scan(str(forecasts), [series] if isinstance(series, str) else series)
     sizes = (
         frame.group_by(keys)

@@ -73,8 +73,8 @@ def _by_model(source: Any) -> dict[str, Any] | None:
         if not source:
             raise DataError("there are no tables of forecasts")
         return {str(name): table for name, table in source.items()}
-    if isinstance(source, str | os.PathLike) and Path(source).is_dir():
-        folder = Path(source)
+    if isinstance(source, str | os.PathLike) and Path(source).expanduser().is_dir():
+        folder = Path(source).expanduser()
         source = sorted(
             p for p in folder.iterdir() if p.suffix.lower() in SUFFIXES and p.name[0] not in ".~"
         )

@@ -54,6 +54,7 @@ class _Checkpoint:
         if path is None:
             return cls(None, signature, {})
         check_destination(path, ())
+        path = Path(path).expanduser()
         if not Path(path).exists():
             return cls(Path(path), signature, {})
         try:

@@ -6,7 +6,8 @@ import io
 import lzma
 import zipfile
 from collections.abc import Callable, Iterator
-from typing import Any
+from functools import partial
+from typing import IO, Any
 
 from ..._runtime import require_memory
 from ..._text import some
@@ -28,11 +29,15 @@ def unpacked(raw: bytes, name: str) -> bytes:
     """What a file holds under gzip, bzip2 or xz, or alone in a zip archive."""
     size = len(raw)
     if member := _only_member(raw, name):
-        raw = _unpack(raw, lambda file: zipfile.ZipFile(file).open(member), size, name)
+        raw = _unpack(raw, partial(_open_member, member), size, name)
     for mark, opener in _OPENERS.items():
         if raw.startswith(mark):
             raw = _unpack(raw, opener, size, name)
     return raw
+
+
+def _open_member(member: str, file: io.BytesIO) -> IO[bytes]:
+    return zipfile.ZipFile(file).open(member)
 
 
 def _only_member(raw: bytes, name: str) -> str | None:

@@ -61,8 +61,8 @@ def used_ranges(raw: bytes, name: str) -> dict[str, UsedRange]:
         "{*}sheets/{*}sheet"
     ):
         target = targets.get(next((v for k, v in sheet.items() if k.endswith("}id")), None), "")
-        if part := parts.get(str(PurePosixPath("xl", target.removeprefix("xl/")))):
-            ranges[sheet.get("name", "")] = _measure(archive, part)
+        if member := parts.get(str(PurePosixPath("xl", target.removeprefix("xl/")))):
+            ranges[sheet.get("name", "")] = _measure(archive, member)
     return ranges
 
 

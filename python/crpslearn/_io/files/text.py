@@ -118,7 +118,9 @@ def _is_tidy(body: bytes, delimiter: str) -> bool:
     ends_cell = np.zeros(256, bool)
     ends_cell[list(f'{delimiter}"\n'.encode())] = True
     spaces = np.flatnonzero(codes == ord(" "))
-    return not (ends_cell.take(codes.take(spaces - 1)) | ends_cell.take(codes[1:].take(spaces))).any()
+    return not (
+        ends_cell.take(codes.take(spaces - 1)) | ends_cell.take(codes[1:].take(spaces))
+    ).any()
 
 
 def _schema(shape: _Shape) -> dict[str, type[pl.String]]:
