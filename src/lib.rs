@@ -8,8 +8,6 @@
 
 pub mod axis;
 pub mod batch;
-pub mod blend;
-pub mod calibrate;
 pub mod control;
 pub mod engine;
 pub mod error;
@@ -22,9 +20,10 @@ pub mod prior;
 mod python;
 pub mod quantiles;
 pub mod rule;
-pub mod schedule;
 pub mod score;
 pub mod simd;
 pub mod sort;
 pub mod spline;
+pub mod stages;
 pub mod survey;
+pub mod timeline;

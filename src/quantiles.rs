@@ -1,7 +1,6 @@
 //! Operations on the experts' quantiles that need no learning.
 
 use ndarray::{Array3, Array4, ArrayView4, Axis, Zip};
-use rayon::prelude::*;
 
 use crate::sort::sort_line;
 
@@ -19,7 +18,8 @@ pub fn centre(experts: ArrayView4<f64>, sorted: bool) -> Array3<f64> {
     centres
 }
 
-fn middle(values: &mut [f64]) -> f64 {
+/// NaN for no values. It reorders them.
+pub fn median(values: &mut [f64]) -> f64 {
     let count = values.len();
     if count == 0 {
         return f64::NAN;
@@ -30,20 +30,6 @@ fn middle(values: &mut [f64]) -> f64 {
     } else {
         (lower.iter().fold(f64::MIN, |a, &b| a.max(b)) + upper) / 2.0
     }
-}
-
-/// Pulls each cell's experts to within `width` median absolute deviations of their median.
-pub fn fence(values: &mut [f64], experts: usize, width: f64) {
-    values.par_chunks_exact_mut(experts).for_each_init(Vec::new, |present, cell| {
-        present.clear();
-        present.extend(cell.iter().filter(|value| !value.is_nan()));
-        let median = middle(present);
-        present.iter_mut().for_each(|value| *value = (*value - median).abs());
-        let reach = width * middle(present);
-        for value in cell.iter_mut().filter(|value| !value.is_nan()) {
-            *value = value.max(median - reach).min(median + reach);
-        }
-    });
 }
 
 /// Each expert's quantiles at `wanted`, linearly between the `levels` it has and NaN beyond them.

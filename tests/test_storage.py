@@ -66,7 +66,7 @@ def test_the_size_does_not_grow_with_history():
 
 
 def newer(raw):
-    body = raw[:8] + (2).to_bytes(4, "little") + raw[12:-32]
+    body = raw[:8] + (3).to_bytes(4, "little") + raw[12:-32]
     return body + hashlib.sha256(body).digest()
 
 
@@ -79,7 +79,7 @@ def newer(raw):
         (lambda raw: raw + b"\n", "altered"),
         (lambda raw: raw[:-99] + bytes([raw[-99] ^ 1]) + raw[-98:], "altered"),
         (lambda raw: pickle.dumps([]), "not a crpslearn state file"),
-        (newer, "format 2, from a newer crpslearn"),
+        (newer, "format 3, from a newer crpslearn"),
     ],
 )
 def test_a_damaged_file_is_refused_with_the_cause(saved, damage, cause):

@@ -6,23 +6,22 @@ from numpy.typing import NDArray
 from ._data.timeline import Timeline
 from ._engine.local import Inputs, Outputs, State
 from ._runtime import Runtime
+from ._stages.stretch import Stretch
 from ._types import Bools, Floats, Ints
 
 __all__ = [
     "Plan",
     "apply_batch",
     "basis_matrix",
-    "blend",
-    "calibrate",
     "centre",
     "distance_correlation",
     "energy_scores",
-    "fence",
     "fingerprints",
     "fit_batch",
     "instruction_sets",
     "interpolate",
     "loss_sums",
+    "run_stage",
     "smoother_matrix",
     "survey",
 ]
@@ -48,23 +47,8 @@ def survey(experts: Floats, runtime: Runtime) -> tuple[Ints, float]: ...
 def fingerprints(experts: Floats, rounds: list[int]) -> NDArray[np.uint64]: ...
 def centre(experts: Floats, sort: bool) -> Floats: ...
 def interpolate(experts: Floats, levels: list[float], wanted: list[float]) -> Floats: ...
-def fence(experts: Floats, width: float, runtime: Runtime) -> None: ...
-def blend(
-    settings: str,
-    levels: list[float],
-    timeline: Timeline,
-    rivals: list[Floats],
-    records: Floats,
-    runtime: Runtime,
-) -> tuple[Floats, Floats]: ...
-def calibrate(
-    tracker: str,
-    levels: list[float],
-    timeline: Timeline,
-    series: Ints,
-    forecasts: Floats,
-    state: tuple[Floats, Floats, Floats],
-    runtime: Runtime,
+def run_stage(
+    kind: str, settings: str, stretch: Stretch, timeline: Timeline, arrays: dict[str, Floats]
 ) -> None: ...
 def fit_batch(
     settings: str,

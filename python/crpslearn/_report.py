@@ -60,7 +60,7 @@ def _evidence(result: Result, burn_in: int) -> Iterator[tuple[str, str, "Figure"
             "Dark cells are intervals that held too few outcomes, or too many.",
             plot.coverage_tests(result, burn_in=burn_in),
         )
-    if result._trace.has_history:
+    if result._trace.history:
         yield (
             "Whom it trusted",
             "Weights are averaged over series, marginals and levels.",

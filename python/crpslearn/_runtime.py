@@ -6,7 +6,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 from . import _checks
@@ -36,11 +36,17 @@ class Runtime:
 
     threads: int = field(default_factory=all_cores)
     report: Callable[[int], object] | None = None
+    #: Calls with the same number share their threads. Zero shares none.
+    job: int = 0
+
+    def tell(self, done: int) -> None:
+        if self.report:
+            self.report(done)
 
     def after(self, done: int) -> "Runtime":
         """For a part of a job that starts with `done` units behind it."""
         report = self.report
-        return Runtime(self.threads, (lambda more: report(done + more)) if report else None)
+        return replace(self, report=lambda more: report(done + more)) if report else self
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,9 @@ use serde::Deserialize;
 
 use crate::control::Control;
 use crate::error::{Error, Result};
-use crate::schedule::Timeline;
 use crate::sort::sort_line;
 use crate::spline::{Basis, Row};
+use crate::timeline::Timeline;
 use design::{Cell, Design};
 
 /// The normal equations are dense in the coefficients.

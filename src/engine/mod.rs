@@ -19,8 +19,8 @@ use crate::error::{Error, Result, expect_length};
 use crate::layout::Layout;
 use crate::learner::{Options, Problem};
 use crate::plan::Candidate;
-use crate::schedule::Timeline;
 use crate::simd::{Kernel, Vector};
+use crate::timeline::Timeline;
 use task::Task;
 
 /// The experts' forecasts, row-major by (round, marginal, level, expert). NaN means missing.

@@ -6,8 +6,8 @@ use super::{Job, lock};
 use crate::error::{Error, Result};
 use crate::learner::{Learner, Problem, Room};
 use crate::loss::Lesson;
-use crate::schedule::{Arrival, Schedule, Step};
 use crate::simd::Vector;
+use crate::timeline::{Arrival, Schedule, Step};
 
 /// Progress is reported about this many vectors at a time, to keep threads off the counter.
 const REPORT_EVERY: usize = 1 << 16;

@@ -14,10 +14,10 @@ use crate::control::Control;
 use crate::engine::{Experts, Job, Leaders, Record};
 use crate::learner::Options;
 use crate::plan::{self, Candidate, Params};
-use crate::schedule::Timeline;
 use crate::simd::{InstructionSet, Precision};
+use crate::timeline::Timeline;
 
-/// `crpslearn._timeline.Timeline`.
+/// `crpslearn._data.timeline.Timeline`.
 #[derive(FromPyObject)]
 pub struct TimelineArrays<'py> {
     groups: usize,
@@ -25,7 +25,7 @@ pub struct TimelineArrays<'py> {
     step: PyReadonlyArray1<'py, i64>,
     due: PyReadonlyArray2<'py, i64>,
     outcomes: PyReadonlyArray2<'py, f64>,
-    importance: PyReadonlyArray1<'py, f64>,
+    importance: PyReadonlyArray2<'py, f64>,
     step_scale: PyReadonlyArray1<'py, f64>,
     rank: PyReadonlyArray1<'py, i64>,
 }
@@ -45,7 +45,7 @@ impl TimelineArrays<'_> {
     }
 }
 
-/// `crpslearn._online.engine.Inputs`.
+/// `crpslearn._engine.local.Inputs`.
 #[derive(FromPyObject)]
 pub struct Inputs<'py> {
     levels: PyReadonlyArray1<'py, f64>,
@@ -57,7 +57,7 @@ pub struct Inputs<'py> {
     keep: PyReadonlyArray1<'py, i64>,
 }
 
-/// `crpslearn._online.engine.State`, which the call overwrites.
+/// `crpslearn._engine.local.State`, which the call overwrites.
 #[derive(FromPyObject)]
 pub struct State<'py> {
     memory: Vec<PyReadwriteArrayDyn<'py, f64>>,
@@ -66,7 +66,7 @@ pub struct State<'py> {
     started: PyReadonlyArray1<'py, bool>,
 }
 
-/// `crpslearn._online.engine.Outputs`.
+/// `crpslearn._engine.local.Outputs`.
 #[derive(FromPyObject)]
 pub struct Outputs<'py> {
     predictions: PyReadwriteArrayDyn<'py, f64>,

@@ -3,10 +3,10 @@
 mod arrays;
 mod batch;
 mod engine;
-mod refine;
 mod runtime;
 mod scores;
 mod splines;
+mod stages;
 
 use pyo3::prelude::*;
 
@@ -19,9 +19,9 @@ mod _core {
     #[pymodule_export]
     use super::engine::{Plan, instruction_sets};
     #[pymodule_export]
-    use super::refine::{blend, calibrate, fence};
-    #[pymodule_export]
     use super::scores::{distance_correlation, energy_scores, loss_sums};
     #[pymodule_export]
     use super::splines::{basis_matrix, smoother_matrix};
+    #[pymodule_export]
+    use super::stages::run_stage;
 }

@@ -33,6 +33,8 @@ pub struct Runtime<'py> {
     threads: usize,
     /// Called now and then with the units of work done.
     report: Option<Bound<'py, PyAny>>,
+    /// Calls with the same number share their threads. Zero for a call that shares none.
+    job: u64,
 }
 
 impl Runtime<'_> {
@@ -52,7 +54,7 @@ impl Runtime<'_> {
             self.attend(py, control)?;
             return Ok(result?);
         }
-        let pool = pool(self.threads)?;
+        let pool = pool(self.threads, self.job)?;
         let (sender, mut receiver) = mpsc::channel();
         pool.in_place_scope(|scope| {
             scope.spawn(move |_| drop(sender.send(work())));
@@ -76,23 +78,31 @@ impl Runtime<'_> {
     }
 }
 
-/// A pool of that size that no other call is using, so that a short job never waits for a long
-/// one. A forked process has none of its parent's threads, so pools belong to a process id.
-fn pool(threads: usize) -> PyResult<Arc<ThreadPool>> {
-    static POOLS: Mutex<Vec<(u32, Arc<ThreadPool>)>> = Mutex::new(Vec::new());
+/// The job's pool, or else one of that size that no call is using, so that a short job never
+/// waits for a long one. A forked process has none of its parent's threads, so pools belong to a
+/// process id.
+fn pool(threads: usize, job: u64) -> PyResult<Arc<ThreadPool>> {
+    struct Entry {
+        process: u32,
+        job: u64,
+        pool: Arc<ThreadPool>,
+    }
+    static POOLS: Mutex<Vec<Entry>> = Mutex::new(Vec::new());
     let mut pools = POOLS.lock().unwrap_or_else(PoisonError::into_inner);
     let process = std::process::id();
-    let idle = pools.iter().find(|(owner, pool)| {
-        *owner == process && pool.current_num_threads() == threads && Arc::strong_count(pool) == 1
-    });
-    if let Some((_, pool)) = idle {
-        return Ok(pool.clone());
+    let fits = |it: &Entry| it.process == process && it.pool.current_num_threads() == threads;
+    let own = pools.iter().position(|it| fits(it) && job != 0 && it.job == job);
+    let idle = || pools.iter().position(|it| fits(it) && Arc::strong_count(&it.pool) == 1);
+    if let Some(place) = own.or_else(idle) {
+        pools[place].job = job;
+        return Ok(pools[place].pool.clone());
     }
     let pool = ThreadPoolBuilder::new().num_threads(threads).build().map_err(|cause| {
         ParameterError::new_err(format!("could not start {threads} threads: {cause}"))
     })?;
-    pools.push((process, Arc::new(pool)));
-    Ok(pools[pools.len() - 1].1.clone())
+    let pool = Arc::new(pool);
+    pools.push(Entry { process, job, pool: pool.clone() });
+    Ok(pool)
 }
 
 /// Reads a specification that Python wrote as JSON.

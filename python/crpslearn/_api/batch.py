@@ -1,6 +1,7 @@
 """Batch CRPS learning: weights from quantile regressions on past forecasts."""
 
 import json
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
@@ -11,10 +12,9 @@ from .. import _checks, _core
 from .._data.rounds import Rounds
 from .._data.timeline import Timeline
 from .._io.forecasts import Forecasts, rounds_in
-from .._model.call import timeline_of
+from .._model.trace import Trace
 from .._result.losses import crossing, loss_sums, ratio
 from .._result.result import Result
-from .._result.trace import Detail, Trace
 from .._runtime import Progress, Resources, require_memory
 from .._spec.params import Basis, Params
 from .._types import Bools, Floats, Ints
@@ -55,7 +55,7 @@ def batch(
         "window": None if window is None else _checks.integer("window", window, 1),
         "hindsight": False,
     }
-    timeline = timeline_of(rounds, _checks.flag("pool", pool))
+    timeline = Timeline.of(rounds, _checks.flag("pool", pool))
     steps = np.append(timeline.step, timeline.step_counts) // refit * refit
     span = "an expanding window" if window is None else f"a window of {window:,} steps"
     description = (
@@ -87,7 +87,7 @@ def oracle(
     """The best fixed weights in hindsight, by default pointwise: a yardstick, not a forecast."""
     rounds = _with_outcomes(data)
     settings = _settings(constraint, intercept, basis_levels, basis_marginals) | {"hindsight": True}
-    live = timeline_of(rounds, _checks.flag("pool", pool))
+    live = Timeline.of(rounds, _checks.flag("pool", pool))
     known = np.where(np.isnan(rounds.observed), -1, 0)
     timeline = replace(live, due=known, outcomes=rounds.observed)
     steps = np.zeros(len(known) + live.groups, np.int64)
@@ -115,7 +115,7 @@ def best_expert(data: Forecasts) -> Result:
     crossed = crossing(predictions)
     description = f"The best expert in hindsight: {rounds.labels.experts.keys[best]!r}."
     trace = _trace(
-        count, np.arange(-series, 0), partial(Detail, weights, crossed), None, description
+        crossed, weights[count:], partial(weights.__getitem__, slice(count)), description
     )
     return Result(rounds, predictions, trace)
 
@@ -173,28 +173,18 @@ def _fitted(
         )
     predictions, crossed = _core.apply_batch(rounds.values, fitted, fit_of[:count].tolist(), sort)
     series = len(rounds.labels.series)
-    closing = np.arange(-series, 0) if timeline.groups == series else np.full(series, -1)
-    intercepts = fitted[..., -1][fit_of[:count]] if settings["intercept"] else None
+    final = fitted[np.broadcast_to(fit_of[count:], series), ..., :-1]
     trace = _trace(
-        count, closing, partial(_expanded, fitted, fit_of, crossed), intercepts, description
+        crossed, final, partial(fitted[..., :-1].__getitem__, fit_of[:count]), description
     )
+    if settings["intercept"]:
+        trace = replace(trace, intercepts=fitted[..., -1][fit_of[:count]])
     return Result(rounds, predictions, trace, sort=sort)
 
 
-def _expanded(fitted: Floats, fit_of: Ints, crossed: Bools) -> Detail:
-    return Detail(fitted[..., :-1][fit_of], crossed)
-
-
-def _trace(
-    count: int, closing: Ints, detail: Any, intercepts: Floats | None, description: str
-) -> Trace:
-    selected = np.zeros(count - closing.min(), np.int64)
+def _trace(crossed: Bools, final: Floats, history: Callable[[], Floats], description: str) -> Trace:
+    selected, final_selected = np.zeros(len(crossed), np.int64), np.zeros(len(final), np.int64)
+    losses = np.zeros((len(crossed), 0))
     return Trace(
-        (),
-        selected,
-        closing,
-        np.zeros((0, count)),
-        detail,
-        intercepts=intercepts,
-        description=description,
+        (), selected, final_selected, losses, crossed, final, history, description=description
     )

@@ -12,6 +12,7 @@ import polars as pl
 
 from .. import _checks
 from .._data.outcomes import Outcomes
+from .._data.rounds import Rounds
 from .._data.times import describe_tick
 from .._io.files.writing import atomic
 from .._io.forecasts import Forecasts, rounds_in
@@ -21,8 +22,8 @@ from .._model.model import Model
 from .._result.result import Result
 from .._runtime import Resources
 from .._spec.options import CombineOptions, Options, RunOptions, split_options
-from .._stages import recipe
-from .._stages.recipe import Specification
+from .._stages import presets
+from .._stages.presets import Specification
 from .._text import shown
 from .._types import NO_TIME
 from ..errors import DataError, ParameterError, StateFileError
@@ -42,15 +43,29 @@ def combine(
     """
     candidates, (saved, resources) = _specified(params, options)
     rounds = rounds_in(data)
-    return Model.first(candidates, saved, rounds).issue(
-        rounds, resources, learn=True, remember=False
-    )[1]
+    model = Model.first(candidates, saved, rounds)
+    return _issued(model, rounds, resources, learn=True, remember=False)[1]
+
+
+def _issued(
+    model: Model, rounds: Rounds, resources: Resources, *, learn: bool, remember: bool
+) -> tuple[Model, Result]:
+    after, predictions, trace = model.issue(rounds, resources, learn=learn, remember=remember)
+    schema, options = model.schema.extended(rounds), model.options
+    if list(rounds.labels.experts.keys) != schema.experts:
+        # The weights are those of all the model's experts, so the result's data have them all.
+        values = schema.narrowed(rounds, schema.experts_in(rounds)[0])
+        rounds = rounds.of_experts(values, schema.experts)
+    bounds = (options.lower, options.upper)
+    return after, Result(
+        rounds, predictions, trace, loss=options.loss, sort=options.sort, bounds=bounds
+    )
 
 
 def _specified(
     params: Specification, options: CombineOptions
 ) -> tuple[Any, tuple[Options, Resources]]:
-    candidates = recipe.checked(params)
+    candidates = presets.checked(params)
     # The leader is the expert with the least loss, not the one furthest in the right direction.
     implied = {"gradient": False} if candidates == "follow_the_leader" else {}
     return candidates, split_options({**implied, **options})
@@ -83,7 +98,7 @@ class Combiner:
                 outcomes = rounds.labels.outcomes or Outcomes.of(rounds)
                 if outcomes.as_of is None:
                     model, _ = model.with_outcomes(outcomes, keep_first)
-            self._model, result = model.issue(rounds, self._resources, learn=True, remember=True)
+            self._model, result = _issued(model, rounds, self._resources, learn=True, remember=True)
             return result
 
     def predict(self, forecasts: Any) -> Result:
@@ -95,7 +110,9 @@ class Combiner:
             rounds = reading.rounds_of(forecasts, self._model)
             model = self._model or Model.first(self._params, self._options, rounds)
             rounds = model.continuing(rounds, may_repeat=True)
-            self._model, result = model.issue(rounds, self._resources, learn=False, remember=True)
+            self._model, result = _issued(
+                model, rounds, self._resources, learn=False, remember=True
+            )
             return result
 
     def update(
@@ -129,7 +146,7 @@ class Combiner:
     @property
     def steps(self) -> int:
         """How many distinct times have been forecast."""
-        return int(self._model.clocks.last_pool_step.max()) + 1 if self._model else 0
+        return int(self._model.ledger.last_pool_step.max()) + 1 if self._model else 0
 
     @property
     def names(self) -> list[str]:
@@ -139,7 +156,7 @@ class Combiner:
     @property
     def expired(self) -> int:
         """How many forecasts were dropped, `expire` steps late, with an outcome still awaited."""
-        return self._model.expired if self._model else 0
+        return self._model.ledger.expired if self._model else 0
 
     def pending(self) -> pl.DataFrame:
         """The forecasts that await outcomes: their series and time as text, and how many."""
@@ -197,7 +214,7 @@ class Combiner:
             yield
 
     def _dumps(self) -> bytes:
-        return storage.dumps(self._params, self._options, self._model)
+        return storage.dumps((self._params, self._options, self._model))
 
     def __getstate__(self) -> dict[str, Any]:
         resources = self._resources

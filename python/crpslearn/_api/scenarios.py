@@ -10,6 +10,7 @@ import polars as pl
 from .. import _checks
 from .._data.labels import Axis, places_of
 from .._data.rounds import Rounds
+from .._data.timeline import Timeline
 from .._data.times import require_same_kind
 from .._io import frames
 from .._io.arrays import as_floats
@@ -18,7 +19,6 @@ from .._io.files.columns import AUTO
 from .._io.files.sources import load
 from .._io.layouts.samples import one_row_per_draw
 from .._io.options import TableOptions
-from .._model.call import timeline_of
 from .._result.result import Result
 from .._runtime import require_memory
 from .._types import Floats
@@ -108,7 +108,7 @@ def _quantiles_at(quantiles: Floats, levels: Floats, wanted: Floats) -> Floats:
 
 
 def _past_outcomes(rounds: Rounds, count: int) -> Floats:
-    timeline = timeline_of(rounds, pooled=False)
+    timeline = Timeline.of(rounds, pooled=False)
     outcomes = rounds.reported.copy()
     require_memory(5 * count * outcomes.nbytes, f"{count:,} scenarios a step", "Ask for fewer.")
     exists = rounds.exists

@@ -16,8 +16,8 @@ from .._io.files.writing import atomic, check_destination
 from .._io.forecasts import Forecasts
 from .._runtime import reporter
 from .._spec.options import split_options
-from .._stages import recipe
-from .._stages.recipe import Specification
+from .._stages import presets
+from .._stages.presets import Specification
 from ..errors import DataError, ParameterError
 from .combiner import combine
 
@@ -112,7 +112,7 @@ def combine_files(
         own |= {"threads": resources.threads or 1}  # type: ignore[dict-item]
     paths = (str(Path(forecasts).absolute()), observed and str(Path(observed).absolute()))
     job = _Job(
-        paths[0], paths[1] or None, recipe.checked(params), dict(reading or {}), options | own
+        paths[0], paths[1] or None, presets.checked(params), dict(reading or {}), options | own
     )
     with (
         tempfile.TemporaryDirectory(dir=Path(out).parent, prefix=".parts") as folder,

@@ -136,7 +136,7 @@ def perform(work: Work, runtime: Runtime) -> tuple[Outputs, State]:
     held = (
         np.ascontiguousarray(before.issued) if before else np.empty((count, 0, marginals, levels))
     )
-    plan.run(json.dumps(settings), inputs, held, state, outputs, Runtime(threads, runtime.report))
+    plan.run(json.dumps(settings), inputs, held, state, outputs, replace(runtime, threads=threads))
 
     state.started[timeline.group[timeline.learned.any(axis=1)]] = True
     return outputs, state

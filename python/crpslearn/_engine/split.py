@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._data.timeline import Timeline
-from .._model.call import places
+from .._data.timeline import Timeline, places
 from .._types import Ints
 from .local import Outputs, State, Work, empty_outputs
 

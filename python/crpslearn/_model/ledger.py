@@ -8,14 +8,16 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._data.labels import places_of
 from .._data.outcomes import Cells, Outcomes
+from .._engine.local import NEVER_JOINS
 from .._types import NO_TIME, Bools, Floats, Ints
 from ..errors import ConflictError
 from .schema import Schema
 
-#: The two clocks, as indices.
+#: A series' own timeline and the pool's, as indices.
 OWN, POOL = 0, 1
 
 
@@ -45,68 +47,108 @@ class Entries:
 
     series: Ints
     time: Ints
-    #: (rounds, 2): the step that issued it, on each clock.
+    #: (rounds, 2): the step that issued it, among its series' own and among the pool's.
     step: Ints
     importance: Floats
-    #: The rest are (rounds, marginals), and `learned` has the clocks between the two.
-    wait: Ints
+    #: These are (rounds, marginals), and `learned` has the two timelines between those axes.
+    delay: Ints
     known_at: Ints
     target: Ints
     outcomes: Floats
     learned: Bools
+    #: What was handed out, once it has been: a checksum of the experts, the candidate, and the
+    #: forecast. The last holds arrays, so that a call moves pointers and copies no forecast.
+    fingerprint: NDArray[np.uint64]
+    selected: Ints
+    predictions: NDArray[np.object_]
+
+    @classmethod
+    def of(
+        cls, series: Ints, time: Ints, delay: Ints, known_at: Ints, target: Ints, outcomes: Floats
+    ) -> Self:
+        """Rounds that are yet to be scheduled and issued."""
+        count, marginals = outcomes.shape
+        return cls(
+            series=series,
+            time=time,
+            step=np.zeros((count, 2), np.int64),
+            importance=np.ones(count),
+            delay=np.broadcast_to(delay, outcomes.shape),
+            known_at=known_at,
+            target=target,
+            outcomes=outcomes,
+            learned=np.zeros((count, 2, marginals), bool),
+            fingerprint=np.zeros(count, np.uint64),
+            selected=np.zeros(count, np.int64),
+            predictions=np.empty(count, object),
+        )
 
     def take(self, rows: Any) -> Self:
+        if rows.dtype == bool and rows.all():
+            return self
         return type(self)(**{name: array[rows] for name, array in vars(self).items()})
 
     def then(self, later: Self) -> Self:
         if not len(self.time):
             return later
-        return type(self)(
-            **{
-                name: np.concatenate([array, getattr(later, name)])
-                for name, array in vars(self).items()
-            }
-        )
+        pairs = zip(vars(self).values(), vars(later).values(), strict=True)
+        return type(self)(*map(np.concatenate, pairs))
 
 
-@dataclass(frozen=True)
-class Issued:
-    """What was handed out for each entry."""
-
-    fingerprint: np.ndarray[Any, np.dtype[np.uint64]]
-    #: Of arrays, so that a call moves pointers instead of copying every remembered forecast.
-    predictions: np.ndarray[Any, np.dtype[np.object_]]
-    selected: Ints
-
-
-def one_by_one(predictions: Floats) -> np.ndarray[Any, np.dtype[np.object_]]:
+def one_by_one(predictions: Floats) -> NDArray[np.object_]:
     return np.fromiter(predictions, object, len(predictions))
 
 
 @dataclass(frozen=True)
 class Ledger:
     entries: Entries
-    issued: Issued
     #: Which entries may still be learned from, and those entries' experts.
     is_open: Bools
     experts: Floats
+    #: By series: the steps issued, the last time, and the pool's step at its first and last round.
+    steps: Ints
+    last_time: Ints
+    first_pool_step: Ints
+    last_pool_step: Ints
+    #: Forecasts that were dropped while some outcome was still awaited.
+    expired: int = 0
 
     @classmethod
     def empty(cls, marginals: int, levels: int) -> Self:
-        ints, by_marginal = np.zeros(0, np.int64), np.zeros((0, marginals), np.int64)
-        entries = Entries(
-            series=ints,
-            time=ints,
-            step=np.zeros((0, 2), np.int64),
-            importance=np.zeros(0),
-            wait=by_marginal,
-            known_at=by_marginal,
-            target=by_marginal,
-            outcomes=np.zeros((0, marginals)),
-            learned=np.zeros((0, 2, marginals), bool),
+        none, cells = np.zeros(0, np.int64), np.zeros((0, marginals), np.int64)
+        entries = Entries.of(none, none, cells, cells, cells, cells.astype(float))
+        experts = np.zeros((0, marginals, levels, 0))
+        return cls(entries, none.astype(bool), experts, none, none, none, none)
+
+    def grown(self, series: int, experts: int) -> Self:
+        """With room for the series and experts that have joined."""
+        more, joining = series - len(self.steps), experts - self.experts.shape[3]
+        if not more and not joining:
+            return self
+        return replace(
+            self,
+            experts=np.pad(self.experts, [(0, 0)] * 3 + [(0, joining)], constant_values=np.nan),
+            steps=np.append(self.steps, np.zeros(more, np.int64)),
+            last_time=np.append(self.last_time, np.full(more, NO_TIME)),
+            first_pool_step=np.append(self.first_pool_step, np.full(more, NEVER_JOINS)),
+            last_pool_step=np.append(self.last_pool_step, np.full(more, -1)),
         )
-        issued = Issued(np.zeros(0, np.uint64), np.zeros(0, object), ints)
-        return cls(entries, issued, np.zeros(0, bool), np.zeros((0, marginals, levels, 0)))
+
+    def entering(self, new: Entries) -> Self:
+        """With `new` as open entries. Their experts are added once it is known which stay open."""
+        steps, last_time = self.steps.copy(), self.last_time.copy()
+        first, last = self.first_pool_step.copy(), self.last_pool_step.copy()
+        np.maximum.at(steps, new.series, new.step[:, OWN] + 1)
+        np.maximum.at(last_time, new.series, new.time)
+        np.minimum.at(first, new.series, new.step[:, POOL])
+        np.maximum.at(last, new.series, new.step[:, POOL])
+        entries, is_open = (
+            self.entries.then(new),
+            np.append(self.is_open, np.ones(len(new.time), bool)),
+        )
+        return type(self)(
+            entries, is_open, self.experts, steps, last_time, first, last, self.expired
+        )
 
     def find(self, series: Ints, time: Ints) -> Ints:
         """The row of each round, or -1."""

@@ -6,25 +6,25 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
-import polars as pl
 
 from .. import _core
-from .._data.labels import Axis, places_of
+from .._data.labels import places_of
 from .._data.outcomes import Outcomes
 from .._data.rounds import Rounds
 from .._data.times import describe_tick
-from .._result.result import Result
-from .._result.trace import Detail, Trace
-from .._runtime import Resources
+from .._runtime import Resources, Runtime, all_cores
 from .._spec.options import Options
-from .._spec.params import Params
-from .._stages.recipe import Recipe, recipe_for
-from .._types import Ints
+from .._stages.learn import Learn
+from .._stages.presets import Method, recipe_for
+from .._stages.recipe import Recipe
+from .._stages.stage import Arrays
+from .._stages.stretch import Rival, Stretch
+from .._types import NO_TIME, Bools, Floats, Ints
 from ..errors import ConflictError, DataError
-from .call import Call, Clocks
-from .ledger import Ledger, UpdateReport
-from .pipeline import Learned, Pipeline, Product, Team, teams_of
-from .schema import Aligned, Schema
+from .ledger import Entries, Ledger, UpdateReport, one_by_one
+from .schedule import after_learning, joining_steps, scheduled
+from .schema import Schema
+from .trace import Trace
 
 #: Squared regrets must fit a float32, and stay clear of its floors.
 _SINGLE_RANGE = {"quantile": (1e-5, 1e12), "expectile": (1e-2, 1e6)}
@@ -35,20 +35,14 @@ class Model:
     recipe: Recipe
     options: Options
     schema: Schema
-    teams: tuple[Team, ...]
-    clocks: Clocks
     ledger: Ledger
-    learned: Learned
-    #: Forecasts that were dropped while some outcome was still awaited.
-    expired: int = 0
+    #: One for each stage; none before the first forecast.
+    states: tuple[Arrays, ...] = ()
 
     @classmethod
-    def first(cls, params: str | tuple[Params, ...], options: Options, rounds: Rounds) -> Self:
-        recipe, schema = recipe_for(params, options, rounds.is_panel), Schema.first(rounds)
-        ledger = Ledger.empty(len(schema.marginals), len(schema.levels))
-        return cls(
-            recipe, options, schema, teams_of(recipe, schema), Clocks.empty(), ledger, Learned()
-        )
+    def first(cls, method: Method, options: Options, rounds: Rounds) -> Self:
+        recipe, schema = recipe_for(method, options, rounds.is_panel), Schema.first(rounds)
+        return cls(recipe, options, schema, Ledger.empty(len(schema.marginals), len(schema.levels)))
 
     def with_outcomes(self, outcomes: Outcomes, keep_first: bool) -> tuple[Self, UpdateReport]:
         ledger, report = self.ledger.with_outcomes(outcomes, self.schema, keep_first)
@@ -56,157 +50,208 @@ class Model:
 
     def continuing(self, rounds: Rounds, may_repeat: bool) -> Rounds:
         """Give an array without times the numbers that follow the model's last."""
-        if not rounds.labels.numbered or not len(self.clocks.steps):
+        if not rounds.labels.numbered or not self.states:
             return rounds
         if self.schema.time_kind != "number":
             raise DataError(
                 "the model's forecasts have dates, so these need theirs: "
                 "pass times=… to from_arrays"
             )
-        start = int(self.clocks.last_time.max()) + 1
-        count = len(rounds.labels.times.ticks)
-
+        start, count = int(self.ledger.last_time.max()) + 1, len(rounds.labels.times.ticks)
         entries = self.ledger.entries
         if may_repeat and np.isnan(entries.outcomes[entries.time >= start - count]).all():
             again = rounds.numbered_from(start - count)
-            aligned = self.schema.extended(again).aligned(again)
-            rows = self.ledger.find(aligned.series, aligned.time)
-            if rows.min() >= 0 and self._same(aligned, np.arange(len(rows)), rows).all():
+            schema = self.schema.extended(again)
+            series = places_of(again.labels.series.keys, schema.series)[again.series]
+            rows = self.ledger.find(series, again.time)
+            checksums = _core.fingerprints(schema.experts_in(again)[0], list(range(len(rows))))
+            if rows.min() >= 0 and (checksums == entries.fingerprint[rows]).all():
                 return again
         return rounds.numbered_from(start)
 
-    def _same(self, aligned: Aligned, rounds: Ints, rows: Ints) -> Any:
-        return (
-            _core.fingerprints(aligned.values, rounds.tolist())
-            == self.ledger.issued.fingerprint[rows]
-        )
-
     def issue(
         self, rounds: Rounds, resources: Resources, *, learn: bool, remember: bool
-    ) -> tuple[Self, Result]:
+    ) -> tuple[Self, Floats, Trace]:
         """Forecast `rounds`. Those issued before get the forecast that they got then."""
         self._check_range(rounds)
         schema = self.schema.extended(rounds)
-        aligned = schema.aligned(rounds)
-        if not learn:
-            aligned = replace(aligned, outcomes=np.full_like(aligned.outcomes, np.nan))
-        clocks = self.clocks.grown(len(schema.series))
-        is_new = aligned.time > clocks.last_time[aligned.series]
-        (fresh,), (repeats,) = is_new.nonzero(), (~is_new).nonzero()
-        rows = self._repeated_rows(rounds, aligned, repeats)
-        new = aligned.take(fresh) if len(repeats) else aligned
-        if self.recipe.pooled and len(fresh) and new.time.min() < clocks.last_time.max():
-            raise DataError(
-                f"the forecast for {rounds.describe(fresh[new.time.argmin()])} is older than the "
-                "pool's latest, at "
-                f"{describe_tick(schema.time_kind, clocks.last_time.max())}. "
-                "Series that share weights move through time together."
-            )
-        call = Call(
-            schema,
-            clocks,
-            self.ledger,
-            new,
-            self.options.weights_of(schema.series),
-            self.recipe.clocks,
-            self.options.expire if remember else None,
+        ledger = self.ledger.grown(len(schema.series), len(schema.experts))
+        model = replace(self, schema=schema, ledger=ledger)
+        experts, present = schema.experts_in(rounds)
+        outcomes = rounds.reported if learn else np.full_like(rounds.reported, np.nan)
+        given = Entries.of(
+            places_of(rounds.labels.series.keys, schema.series)[rounds.series],
+            rounds.time,
+            np.array(schema.delay),
+            schema.widened(rounds, rounds.known_at, NO_TIME),
+            schema.widened(rounds, rounds.target, NO_TIME),
+            schema.widened(rounds, outcomes, np.nan),
         )
-        product, learned = Pipeline(
-            self.recipe, self.teams, self.options, call, resources, remember
-        ).run(self.learned)
-        model = self
-        if remember and len(fresh):
-            ledger = call.ledger_after(product.predictions, product.selected)
-            model = replace(
-                self,
-                schema=schema,
-                clocks=call.clocks,
-                ledger=ledger,
-                learned=learned,
-                expired=self.expired + call.expired,
+        is_new = given.time > ledger.last_time[given.series]
+        earlier = ledger.entries.take(model._repeated_rows(rounds, given, experts, is_new))
+        if not is_new.all():
+            experts, present = experts[is_new], present[is_new]
+        after, predictions, trace = model._issue_new(
+            rounds, given.take(is_new), experts, present, resources, remember
+        )
+        if not is_new.all():
+            predictions, trace = _with_repeats(predictions, trace, earlier, is_new)
+        return after if is_new.any() else self, schema.narrowed(rounds, predictions), trace
+
+    def _issue_new(
+        self,
+        rounds: Rounds,
+        new: Entries,
+        experts: Floats,
+        present: Bools,
+        resources: Resources,
+        remember: bool,
+    ) -> tuple[Self, Floats, Trace]:
+        schema, options, recipe, held = self.schema, self.options, self.recipe, self.ledger.experts
+        weights = options.weights_of(schema.series)
+        ledger, timelines = scheduled(self.ledger, new, weights, recipe.poolings)
+        was_open, shape = ledger.is_open, (len(schema.marginals), len(schema.levels))
+        series = ledger.entries.series[was_open]
+        if remember:
+            has_targets = schema.target_kind is not None
+            ledger, remembered = after_learning(ledger, timelines, options.expire, has_targets)
+        # The weights of many learners are worked out again if they are asked for.
+        replays = options.keep_weights and not isinstance(recipe.stages[recipe.chooser], Learn)
+        if len(held) or (replays and rounds.labels.layout == "arrays"):
+            # That needs a copy of an array which its owner may reuse.
+            experts = np.concatenate([held, experts])
+        whole = Stretch(
+            options=options,
+            marginals=schema.marginals,
+            levels=np.array(schema.levels),
+            prior=options.prior_for(shape, schema.experts, schema.first_experts),
+            experts=experts,
+            raw_experts=experts,
+            rivals=(),
+            bounds=options.bounds,
+            series=series,
+            series_count=len(schema.series),
+            is_panel=rounds.is_panel,
+            held=len(held),
+            timelines=timelines,
+            joined={pooled: joining_steps(it, present) for pooled, it in timelines.items()},
+            keep=ledger.is_open[was_open] if remember else None,
+            wants_history=options.keep_weights and not replays,
+            resources=resources,
+            runtime=Runtime(resources.threads or all_cores()),
+        )
+        with resources.running("Combining", len(new.time) * len(recipe.candidates)) as runtime:
+            forecast, records, states = recipe.run(
+                replace(whole, runtime=runtime), new.time, self.states
             )
-        if len(repeats):
-            product = self._with_repeats(product, fresh, repeats, rows)
-        return model, self._result(rounds, schema, aligned, product)
+        history = partial(self._history, rounds, whole, new.time)
+        if forecast.weights is not None:
+            history = partial(schema.narrowed, rounds, forecast.weights)
+        trace = self._trace(rounds, forecast, records, history if options.keep_weights else None)
+        if not remember:
+            return self, forecast.values, trace
+
+        entries = ledger.entries.take(np.flatnonzero(remembered))
+        rows = np.flatnonzero(remembered[len(remembered) - len(new.time) :])
+        if len(rows):
+            entries.fingerprint[-len(rows) :] = _core.fingerprints(
+                experts, (rows + len(held)).tolist()
+            )
+            entries.selected[-len(rows) :] = trace.selected[rows]
+            entries.predictions[-len(rows) :] = one_by_one(forecast.values[rows])
+        is_open = ledger.is_open[remembered]
+        ledger = replace(ledger, entries=entries, is_open=is_open, experts=experts[whole.keep])
+        return replace(self, ledger=ledger, states=tuple(states)), forecast.values, trace
+
+    def _history(self, rounds: Rounds, whole: Stretch, time: Ints) -> Floats:
+        replay = replace(whole, wants_history=True, keep=None, resources=Resources())
+        forecast = self.recipe.run(replay, time, self.states)[0]
+        shape = (*forecast.values.shape, len(self.schema.experts))
+        weights: Floats = self.schema.narrowed(rounds, np.broadcast_to(forecast.weights, shape))  # type: ignore[arg-type]
+        return weights
+
+    def _trace(
+        self,
+        rounds: Rounds,
+        forecast: Rival,
+        records: list[Arrays],
+        history: Callable[[], Floats] | None,
+    ) -> Trace:
+        """On the data's own series, marginals and levels, and on all of the model's experts."""
+        schema, choice = self.schema, records[self.recipe.chooser]
+        series = places_of(rounds.labels.series.keys, schema.series)
+
+        def by_series(final: np.ndarray[Any, Any]) -> Any:
+            return final[series * (len(final) > 1)]
+
+        for stage, record in zip(self.recipe.stages, records, strict=True):
+            finals = [name for name, axes in stage.record_axes().items() if axes[0] == "group"]
+            record |= {name: by_series(record[name]) for name in finals}
+        if "shares" in choice:
+            choice["selected"] = choice["shares"].argmax(axis=1)
+            choice["final_selected"] = choice["final_shares"].argmax(axis=1)
+        shape = (len(series), *forecast.values.shape[1:], len(schema.experts))
+        return Trace(
+            self.recipe.candidates,
+            choice["selected"],
+            choice["final_selected"],
+            choice["losses"],
+            schema.narrowed(rounds, forecast.crossed),
+            schema.narrowed(rounds, np.broadcast_to(by_series(forecast.final_weights), shape)),
+            history,
+            tuple(zip(self.recipe.stages, records, strict=True)),
+        )
 
     def _check_range(self, rounds: Rounds) -> None:
-        least, most = _SINGLE_RANGE[self.options.loss]
-        largest = rounds.survey[1]
-        if self.options.precision == "single" and largest and not least <= largest <= most:
+        if self.options.precision == "double":
+            return
+        (least, most), largest = _SINGLE_RANGE[self.options.loss], rounds.survey[1]
+        if largest and not least <= largest <= most:
             raise DataError(
                 f"single precision needs data whose largest value is from {least:g} to {most:g}, "
                 f"not {largest:g}; rescale them, or use precision='double'"
             )
 
-    def _repeated_rows(self, rounds: Rounds, aligned: Aligned, repeats: Ints) -> Ints:
-        if not len(repeats):
-            return repeats
-        rows = self.ledger.find(aligned.series[repeats], aligned.time[repeats])
-        for round_ in repeats[rows < 0][:1]:
-            last = describe_tick(
-                self.schema.time_kind, self.clocks.last_time[aligned.series[round_]]
-            )
+    def _repeated_rows(
+        self, rounds: Rounds, given: Entries, experts: Floats, is_new: Bools
+    ) -> Ints:
+        """The ledger's rows of the rounds that are not new. Refuses what cannot be issued now."""
+        ledger, repeats, kind = self.ledger, np.flatnonzero(~is_new), self.schema.time_kind
+        rows = ledger.find(given.series[repeats], given.time[repeats]) if len(repeats) else repeats
+        if (rows < 0).any():
+            first = repeats[rows < 0][0]
+            last = describe_tick(kind, ledger.last_time[given.series[first]])
             raise DataError(
                 f"the model has moved on to {last}, "
-                f"and holds no forecast for {rounds.describe(round_)}. "
+                f"and holds no forecast for {rounds.describe(first)}. "
                 "A forecast made now would know later outcomes; pass only later times."
             )
-        for round_ in repeats[~self._same(aligned, repeats, rows)][:1]:
+        changed = _core.fingerprints(experts, repeats.tolist()) != ledger.entries.fingerprint[rows]
+        if changed.any():
             raise ConflictError(
-                f"the forecast for {rounds.describe(round_)} was already issued, "
+                f"the forecast for {rounds.describe(repeats[changed][0])} was already issued, "
                 "from other values of the experts. Nothing was changed."
+            )
+        behind = is_new & (given.time < ledger.last_time.max())
+        if True in self.recipe.poolings and behind.any():
+            raise DataError(
+                f"the forecast for {rounds.describe(int(behind.argmax()))} is older than the "
+                f"pool's latest, at {describe_tick(kind, ledger.last_time.max())}. "
+                "Series that share weights move through time together."
             )
         return rows
 
-    def _with_repeats(self, product: Product, fresh: Ints, repeats: Ints, rows: Ints) -> Product:
-        """Put the remembered forecasts among the new. Nothing else of them was remembered."""
-        order = np.argsort(np.append(fresh, repeats))
-        issued, count = self.ledger.issued, len(fresh)
-        selected = np.append(product.selected[:count], issued.selected[rows])[order]
-        losses = np.append(
-            product.losses, np.full((len(product.losses), len(rows)), np.nan), axis=1
-        )
-        return Product(
-            predictions=np.stack([*product.predictions, *issued.predictions[rows]])[order],
-            selected=np.append(selected, product.selected[count:]),
-            losses=losses[:, order],
-            detail=None,
-        )
 
-    def _result(self, rounds: Rounds, schema: Schema, aligned: Aligned, product: Product) -> Result:
-        """On the data's own marginals and levels, and on all of the model's experts."""
-        if list(rounds.labels.experts.keys) != schema.experts:
-            name = rounds.labels.experts.frame.columns[0]
-            labels = replace(rounds.labels, experts=Axis.of(pl.Series(name, schema.experts)))
-            rounds = replace(rounds, labels=labels, values=_cut(aligned.values, aligned.cut))
-        trace = Trace(
-            candidates=tuple(learner.params for learner in self.recipe.learners),
-            selected=product.selected,
-            closing=places_of(rounds.labels.series.keys, schema.series) - len(schema.series),
-            losses=product.losses,
-            detail=None
-            if product.detail is None
-            else partial(_cut_detail, product.detail, aligned.cut),
-            has_history=self.options.keep_weights,
-            recipe=self.recipe,
-            learner_shares=product.learner_shares,
-            tracker_shares=product.tracker_shares,
-        )
-        options, predictions = self.options, _cut(product.predictions, aligned.cut)
-        return Result(
-            rounds,
-            predictions,
-            trace,
-            loss=options.loss,
-            sort=options.sort,
-            bounds=(options.lower, options.upper),
-        )
+def _with_repeats(
+    predictions: Floats, trace: Trace, earlier: Entries, is_new: Bools
+) -> tuple[Floats, Trace]:
+    """Put the remembered forecasts among the new. Nothing else of them was remembered."""
 
+    def merged(new: np.ndarray[Any, Any], old: Any) -> Any:
+        both = np.empty((len(is_new), *new.shape[1:]), new.dtype)
+        both[is_new], both[~is_new] = new, old
+        return both
 
-def _cut(array: np.ndarray[Any, Any], cut: tuple[Ints, Ints] | None) -> np.ndarray[Any, Any]:
-    return array if cut is None else array.take(cut[0], axis=1).take(cut[1], axis=2)
-
-
-def _cut_detail(detail: Detail | Callable[[], Detail], cut: tuple[Ints, Ints] | None) -> Detail:
-    found = detail if isinstance(detail, Detail) else detail()
-    return found if cut is None else Detail(_cut(found.weights, cut), found.crossed[:, cut[0]])
+    selected, losses = merged(trace.selected, earlier.selected), merged(trace.losses, np.nan)
+    trace = Trace(trace.candidates, selected, trace.final_selected, losses, None, None, None)
+    return merged(predictions, np.stack(list(earlier.predictions))), trace

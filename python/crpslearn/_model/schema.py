@@ -11,7 +11,7 @@ from .._data.levels import find
 from .._data.rounds import Rounds
 from .._data.times import require_same_kind
 from .._text import some
-from .._types import NO_TIME, Floats, Ints
+from .._types import Bools, Floats, Ints
 from ..errors import DataError
 
 
@@ -119,64 +119,40 @@ class Schema:
                 )
         return marginals, levels
 
-    def aligned(self, rounds: Rounds) -> "Aligned":
+    def experts_in(self, rounds: Rounds) -> tuple[Floats, Bools]:
+        """The data's values on the model's axes, and which experts each round has."""
         if self._fits(rounds):
-            cells = (rounds.reported, rounds.target, rounds.known_at)
-            return Aligned(
-                rounds.values, rounds.survey[0] > 0, rounds.series, rounds.time, *cells, None
-            )
+            return rounds.values, rounds.survey[0] > 0
         marginals, levels = self.cells(rounds)
         experts = places_of(rounds.labels.experts.keys, self.experts)
         shape = (len(self.marginals), len(self.levels), len(self.experts))
-        in_place = [
-            np.array_equal(places, np.arange(size))
-            for places, size in zip((marginals, levels, experts), shape, strict=True)
-        ]
         values = rounds.values
-        if not all(in_place):
+        if not all(map(_in_order, (marginals, levels, experts), shape)):
             values = np.full((len(values), *shape), np.nan)
             values[:, marginals[:, None, None], levels[:, None], experts] = rounds.values
-
-        def widened(array: np.ndarray[Any, Any], fill: float) -> np.ndarray[Any, Any]:
-            if in_place[0]:
-                return array
-            wide = np.full((len(array), shape[0]), fill, array.dtype)
-            wide[:, marginals] = array
-            return wide
-
         present = np.zeros((len(values), shape[2]), bool)
         present[:, experts] = rounds.survey[0] > 0
-        return Aligned(
-            values=values,
-            present=present,
-            series=places_of(rounds.labels.series.keys, self.series)[rounds.series],
-            time=rounds.time,
-            outcomes=widened(rounds.reported, np.nan),
-            target=widened(rounds.target, NO_TIME),
-            known_at=widened(rounds.known_at, NO_TIME),
-            cut=None if all(in_place[:2]) else (marginals, levels),
-        )
+        return values, present
+
+    def widened(self, rounds: Rounds, array: np.ndarray[Any, Any], fill: float) -> Any:
+        """An array by round and marginal, on the model's marginals."""
+        marginals = places_of(rounds.labels.marginals.keys, self.marginals)
+        if _in_order(marginals, len(self.marginals)):
+            return array
+        wide = np.full((len(array), len(self.marginals)), fill, array.dtype)
+        wide[:, marginals] = array
+        return wide
+
+    def narrowed(self, rounds: Rounds, array: np.ndarray[Any, Any]) -> Any:
+        """An array by row, marginal and perhaps level, on the data's own marginals and levels."""
+        for axis, places in enumerate(self.cells(rounds)[: array.ndim - 1], 1):
+            if not _in_order(places, array.shape[axis]):
+                array = array.take(places, axis)
+        return array
 
 
-@dataclass(frozen=True)
-class Aligned:
-    """Rounds on the model's axes."""
-
-    values: Floats
-    #: (rounds, experts)
-    present: np.ndarray[Any, Any]
-    series: Ints
-    time: Ints
-    outcomes: Floats
-    target: Ints
-    known_at: Ints
-    #: The data's own marginals and levels, where they are not all of the model's.
-    cut: tuple[Ints, Ints] | None
-
-    def take(self, rounds: Ints) -> Self:
-        return replace(
-            self, **{name: value[rounds] for name, value in vars(self).items() if name != "cut"}
-        )
+def _in_order(places: Ints, count: int) -> bool:
+    return np.array_equal(places, np.arange(count))
 
 
 def _plain(options: Mapping[str, Any]) -> dict[str, Any]:

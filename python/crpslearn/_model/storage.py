@@ -1,4 +1,4 @@
-"""A model as bytes. docs/state-format.md is the specification."""
+"""A model as bytes: the envelope that all formats share. docs/state-format.md specifies it."""
 
 import hashlib
 import json
@@ -8,40 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.local import State
-from .._spec.options import Options
-from .._spec.params import Params, from_json, to_json
-from .._stages.recipe import Recipe
+from .._stages.stage import Arrays
 from ..errors import StateFileError
-from .call import Clocks
-from .ledger import Entries, Issued, Ledger, one_by_one
-from .model import Model
-from .pipeline import Learned, teams_of
-from .schema import Schema
+from . import format1, format2
+from .format2 import Contents
 
-FORMAT = 1
+FORMAT = 2
+#: Each earlier format's way to the next, on its plain header and arrays.
+_MIGRATIONS = {1: format1.migrated}
 _MAGIC = b"CRPSLRN\n"
 #: The magic, the format, and the lengths of the header and of the whole file.
 _ENVELOPE = struct.Struct("<8sIQQ")
 _DIGEST = hashlib.sha256().digest_size
 _TYPES = {"f": "<f8", "i": "<i8", "u": "<u8", "b": "|b1"}
 
-Contents = tuple[str | tuple[Params, ...], Options, Model | None]
 
-
-def dumps(params: str | tuple[Params, ...], options: Options, model: Model | None) -> bytes:
-    arrays = _arrays(model) if model else {}
-    header = {
-        "params": params if isinstance(params, str) else [to_json(each) for each in params],
-        "options": vars(options),
-        "model": model
-        and {
-            "recipe": model.recipe.to_json(),
-            "roster": vars(model.schema),
-            "expired": model.expired,
-        },
-        "arrays": [[name, _TYPES[array.dtype.kind], array.shape] for name, array in arrays.items()],
-    }
+def dumps(contents: Contents) -> bytes:
+    header, arrays = format2.written(contents)
+    header["arrays"] = [[name, _TYPES[it.dtype.kind], it.shape] for name, it in arrays.items()]
     text = json.dumps(header, allow_nan=False, separators=(",", ":")).encode()
     blocks = [
         np.ascontiguousarray(array, _TYPES[array.dtype.kind]).reshape(-1).view(np.uint8)
@@ -73,64 +57,15 @@ def loads(raw: bytes, name: str) -> Contents:
     try:
         offset = _ENVELOPE.size + header_length
         header = json.loads(raw[_ENVELOPE.size : offset])
-        arrays = {}
+        arrays: Arrays = {}
         for key, dtype, shape in header["arrays"]:
             stored = np.frombuffer(raw, dtype, math.prod(shape), offset).reshape(shape)
             arrays[key] = stored.astype(stored.dtype.newbyteorder("="))
             offset += stored.nbytes
-        params, options = header["params"], Options(**header["options"])
-        model = header["model"] and _model(header["model"], options, arrays)
-        return params if isinstance(params, str) else tuple(map(from_json, params)), options, model
-    except (AttributeError, KeyError, TypeError, ValueError) as cause:
+        for earlier in range(version, FORMAT):
+            header, arrays = _MIGRATIONS[earlier](header, arrays)
+        return format2.read(header, arrays)
+    except (AttributeError, LookupError, OverflowError, TypeError, ValueError) as cause:
         raise StateFileError(
             f"{name} has a valid checksum but was not written by crpslearn: {cause!r}"
         ) from cause
-
-
-def _arrays(model: Model) -> dict[str, np.ndarray[Any, Any]]:
-    ledger = model.ledger
-    sections: dict[str, Any] = {
-        "clocks": vars(model.clocks),
-        "entries": vars(ledger.entries),
-        "issued": vars(ledger.issued) | {"predictions": np.stack(list(ledger.issued.predictions))},
-        "ledger": {"is_open": ledger.is_open, "experts": ledger.experts},
-        "refinements": model.learned.refinements or {},
-    }
-    for index, state in enumerate(model.learned.teams):
-        sections[f"team{index}"] = {
-            key: array for key, array in vars(state).items() if key != "memory"
-        }
-        sections[f"memory{index}"] = dict(enumerate(state.memory))
-    return {
-        f"{section}/{key}": array
-        for section, arrays in sections.items()
-        for key, array in arrays.items()
-    }
-
-
-def _model(
-    stored: dict[str, Any], options: Options, arrays: dict[str, np.ndarray[Any, Any]]
-) -> Model:
-    sections: dict[str, dict[str, Any]] = {"refinements": {}}
-    for name, array in arrays.items():
-        section, key = name.split("/")
-        sections.setdefault(section, {})[key] = array
-    sections["issued"]["predictions"] = one_by_one(sections["issued"]["predictions"])
-    recipe, schema = Recipe.from_json(stored["recipe"]), Schema(**stored["roster"])
-    teams = teams_of(recipe, schema)
-    states = tuple(
-        State(memory=list(sections[f"memory{index}"].values()), **sections[f"team{index}"])
-        for index in range(len(teams))
-    )
-    return Model(
-        recipe=recipe,
-        options=options,
-        schema=schema,
-        teams=teams,
-        clocks=Clocks(**sections["clocks"]),
-        ledger=Ledger(
-            Entries(**sections["entries"]), Issued(**sections["issued"]), **sections["ledger"]
-        ),
-        learned=Learned(states, sections["refinements"]),
-        expired=stored["expired"],
-    )

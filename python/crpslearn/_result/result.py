@@ -12,6 +12,7 @@ from .._io import frames
 from .._io.files.writing import write_table
 from .._io.forecasts import Forecasts, read_only
 from .._io.layouts.registry import in_layout
+from .._model.trace import Trace
 from .._spec.grid import varying_parameters
 from .._spec.params import Params
 from .._types import Bools, Floats, Ints
@@ -19,9 +20,9 @@ from ..errors import DataError
 from ..evaluate._grouping import first_scored
 from .losses import cell_losses
 from .summary import Summary, summarise
-from .trace import Detail, Trace
 
 NAME = "combination"
+Array = np.ndarray[Any, Any]
 
 
 class Result:
@@ -58,24 +59,24 @@ class Result:
         """(T, D, P), each made before its outcome was known. NaN where no expert reported."""
         return read_only(self._rounds.dense(self._predictions))
 
-    @property
+    @cached_property
     def weights(self) -> Floats:
         """(T + 1, D, P, K): the weights in force at each step, and after the last.
 
         They are the learned weights. A forecast rescales them over the experts present.
         """
-        return self._with_closing(self._history(), np.nan)
+        return self._with_final(self._history, _remembered(self._trace.final_weights), np.nan)
 
     @property
     def final_weights(self) -> Floats:
         """(D, P, K): the weights after the last update."""
-        closing = self._detail.weights[self._trace.closing]
-        return closing if self._rounds.is_panel else closing[0]
+        final = _remembered(self._trace.final_weights).copy()
+        return final if self._rounds.is_panel else final[0]
 
     @property
     def selected(self) -> Ints:
         """(T + 1,): the index of the candidate in force, or of the one with the largest share."""
-        return self._with_closing(self._trace.selected, -1)
+        return self._with_final(self._trace.selected, self._trace.final_selected, -1)
 
     @property
     def candidates(self) -> tuple[Params, ...]:
@@ -84,12 +85,12 @@ class Result:
     @property
     def candidate_losses(self) -> Floats:
         """(T, candidates): each one's own loss, summed over the outcomes learned, over D·P."""
-        return read_only(self._rounds.dense(self._trace.losses.T))
+        return read_only(self._rounds.dense(self._trace.losses))
 
     @property
     def crossed(self) -> Bools:
         """(T, D): where the combined quantiles crossed before they were sorted."""
-        return read_only(self._rounds.dense(self._detail.crossed, False))
+        return read_only(self._rounds.dense(_remembered(self._trace.crossed), False))
 
     @property
     def intercepts(self) -> Floats | None:
@@ -98,26 +99,18 @@ class Result:
         return None if found is None else read_only(self._rounds.dense(found))
 
     @cached_property
-    def _detail(self) -> Detail:
-        if self._trace.detail is None:
-            raise DataError(
-                "these forecasts were issued by an earlier call, "
-                "and their weights were not remembered"
-            )
-        return self._trace.detail()
-
     def _history(self) -> Floats:
-        if not self._trace.has_history:
+        _remembered(self._trace.final_weights)
+        if self._trace.history is None:
             raise DataError(
                 "the weight history was dropped with keep_weights=False; final_weights has the last"
             )
-        return self._detail.weights
+        return self._trace.history()
 
-    def _with_closing(self, array: np.ndarray[Any, Any], fill: float) -> np.ndarray[Any, Any]:
+    def _with_final(self, array: Array, final: Array, fill: float) -> Array:
         if not self._rounds.is_panel:
-            return read_only(array)
-        body = self._rounds.dense(array[: len(self._predictions)], fill)
-        return read_only(np.concatenate([body, array[self._trace.closing][:, None]], axis=1))
+            return read_only(np.concatenate([array, final]))
+        return read_only(np.concatenate([self._rounds.dense(array, fill), final[:, None]], axis=1))
 
     def to_polars(self) -> pl.DataFrame:
         """The combined forecasts, long, under the input's own column names and key types."""
@@ -142,7 +135,7 @@ class Result:
 
     def weights_frame(self) -> pl.DataFrame:
         """Each expert's learned `weight` at each step, and whether it was `present`."""
-        weights = self._history()[: len(self._predictions)]
+        weights = self._history
         return frames.frame_of(
             self._rounds, {"weight": weights, "present": ~np.isnan(self._rounds.values)}
         )
@@ -155,7 +148,7 @@ class Result:
 
     def parameters_frame(self) -> pl.DataFrame:
         """The candidate in force at each step, with the parameters in which candidates differ."""
-        selected = self._trace.selected[: len(self._predictions)]
+        selected = self._trace.selected
         frame = frames.frame_of(self._rounds, {"candidate": selected})
         table = varying_parameters(self.candidates)
         return frame.hstack(table[selected]) if table.width else frame
@@ -180,3 +173,11 @@ class Result:
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_() if self.tuned_steps < len(self.data.times) else ""
+
+
+def _remembered(array: Array | None) -> Array:
+    if array is None:
+        raise DataError(
+            "these forecasts were issued by an earlier call, and their weights were not remembered"
+        )
+    return array

@@ -1,7 +1,7 @@
 """The score table of a `Result`."""
 
 import html
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import Any
 
@@ -9,11 +9,10 @@ import numpy as np
 import polars as pl
 
 from .._data.rounds import Rounds
-from .._stages.recipe import SPECIAL_CASES, Learner, Tracker
+from .._model.trace import Trace
 from .._text import printable
 from .._types import Floats
 from .losses import equal_weights, loss_sums, ratio
-from .trace import Trace
 
 
 class Summary(pl.DataFrame):
@@ -123,7 +122,7 @@ def summarise(
         f"Mean {name} over {steps - first:,} steps{left_out}. Relative: to the combination, "
         "on the same cells.",
         *([f"Gaps in all steps: {', '.join(gaps)}."] if gaps else []),
-        *_choices(trace, rounds.is_panel),
+        *_choices(trace, rounds.labels.experts.keys),
     )
     return summary
 
@@ -150,63 +149,7 @@ def _gaps(rounds: Rounds, predictions: Floats) -> dict[str, int]:
     }
 
 
-def _choices(trace: Trace, is_panel: bool) -> list[str]:
+def _choices(trace: Trace, experts: Sequence[str]) -> list[str]:
     """What the method had settled on by the end."""
-    recipe, notes = trace.recipe, [trace.description] if trace.description else []
-    if recipe is None:
-        return notes
-    if trace.learner_shares is not None:
-        names = [describe_learner(learner, is_panel) for learner in recipe.learners]
-        notes.append(
-            f"auto chose, by the end: {_largest(names, trace.learner_shares[trace.closing])}."
-        )
-    elif len(trace.candidates) > 1:
-        chosen = int(np.bincount(trace.selected[trace.closing]).argmax())
-        most = " for most series" if is_panel and not recipe.pooled else ""
-        notes.append(
-            f"Of {len(trace.candidates):,} candidates, selected by the end{most}: "
-            f"{trace.candidates[chosen]!r}."
-        )
-    if trace.tracker_shares is not None:
-        names = [describe_tracker(tracker, is_panel) for tracker in recipe.trackers]
-        notes.append(
-            f"Calibration by the end: {_largest(names, trace.tracker_shares[trace.closing])}."
-        )
-    return notes
-
-
-def _largest(names: list[str], shares: Floats) -> str:
-    mean = shares.mean(axis=0)
-    listed = [index for index in np.argsort(-mean, kind="stable")[:3] if mean[index] >= 0.01]
-    rest = 1 - mean[listed].sum()
-    return "; ".join(
-        [
-            *(f"{mean[index]:.0%} {names[index]}" for index in listed),
-            *([f"{rest:.0%} others"] if rest >= 0.01 else []),
-        ]
-    )
-
-
-def describe_learner(learner: Learner, is_panel: bool) -> str:
-    params = learner.params
-    if params == SPECIAL_CASES["naive"]:
-        return "equal weights"
-    shape = (
-        "constant"
-        if params.basis_marginals
-        else "per-marginal"
-        if params.basis_levels
-        else "smoothed"
-    )
-    scope = ("pooled " if learner.pooled else "per-series ") if is_panel else ""
-    return (
-        f"{scope}{shape} weights (memory "
-        f"{1 / params.forget:g}{', outliers fenced' * learner.fenced})"
-    )
-
-
-def describe_tracker(tracker: Tracker, is_panel: bool) -> str:
-    if not tracker.rate and not tracker.quick_rate:
-        return "none"
-    quick = f" with a fading {tracker.quick_rate:g}" if tracker.quick_rate else ""
-    return f"rate {tracker.rate:g}{quick}{' per series' * (is_panel and not tracker.pooled)}"
+    notes = [note for stage, record in trace.stages for note in stage.notes(record, experts)]
+    return [trace.description] if trace.description else notes

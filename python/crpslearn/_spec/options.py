@@ -1,8 +1,9 @@
 """The settings that all of a model's candidates share."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal, Self, TypedDict
 
 import numpy as np
 import polars as pl
@@ -45,6 +46,14 @@ class CombineOptions(RunOptions, total=False):
     expire: int
 
 
+#: The options' keys in a state file, which are also their public names.
+_FIRST_KEYS = (
+    *("loss", "gradient", "sort", "prior", "forget_loss", "pool", "series_weights", "calibrate"),
+    *("lower", "upper", "precision", "keep_weights", "expire"),
+)
+_LATER_KEYS: tuple[str, ...] = ()
+
+
 @dataclass(frozen=True)
 class Options:
     """The options that are saved with a model, as plain values."""
@@ -83,6 +92,24 @@ class Options:
         )
         if self.lower is not None and self.upper is not None and self.lower > self.upper:
             raise ParameterError(f"lower ({self.lower:g}) is above upper ({self.upper:g})")
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        lower, upper = self.lower, self.upper
+        return -math.inf if lower is None else lower, math.inf if upper is None else upper
+
+    def saved(self) -> dict[str, Any]:
+        """Later options appear only where they are set, so older studies keep their signature."""
+        defaults = Options()
+        return {
+            key: getattr(self, key)
+            for key in (*_FIRST_KEYS, *_LATER_KEYS)
+            if key in _FIRST_KEYS or getattr(self, key) != getattr(defaults, key)
+        }
+
+    @classmethod
+    def from_saved(cls, saved: Mapping[str, Any]) -> Self:
+        return cls(**{key: saved[key] for key in (*_FIRST_KEYS, *_LATER_KEYS) if key in saved})
 
     def prior_for(self, shape: tuple[int, int], names: Sequence[str], first_names: int) -> Floats:
         """Flat prior weights. Experts after the first `first_names` get the mean of the others'."""

@@ -1,170 +1,218 @@
-"""What a model consists of, and the presets that name one.
+"""A list of stages, and running it a stretch of steps at a time.
 
-A model saves its whole recipe, so a later change to a preset never alters a saved model.
+No stage feeds back into an earlier one, so a stage can work on one stretch while the stage before
+it works on the next. The results do not depend on where the cuts are.
 """
 
-from collections.abc import Iterable, Mapping
+import itertools
+from collections import deque
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from typing import Any, Self, TypeAlias
+from typing import Any, Self
 
-from .._spec.grid import MOST_CANDIDATES
-from .._spec.options import Options
-from .._spec.params import Basis, Params, Smooth, from_json, to_json
-from ..errors import ParameterError
+import numpy as np
 
-Specification: TypeAlias = Params | Iterable[Params] | str
+from .._runtime import Runtime, require_memory
+from .._types import Ints
+from .learn import Learn
+from .stage import KINDS, Arrays, Stage
+from .stretch import Rival, Stretch
 
-_ONE = Basis.constant()
-_CONSTANT = Params(basis_levels=_ONE, basis_marginals=_ONE)
-#: The paper's special cases. Its follow-the-leader is a tie under `bewa`, so this one uses `ewa`.
-SPECIAL_CASES = {
-    "naive": replace(_CONSTANT, fixed_share=1),
-    "constant": _CONSTANT,
-    "constant_levels": Params(basis_levels=_ONE),
-    "constant_marginals": Params(basis_marginals=_ONE),
-    "pointwise": Params(),
-    "follow_the_leader": Params("ewa", forget=1, hard_threshold=1),
-}
-PRESETS = ("auto", *SPECIAL_CASES)
+#: The bytes that a stretch should take: enough to hide the cost of a cut, and no more.
+STRETCH_BYTES = 48 * 10**6
+_MOST_AT_ONCE = 4
+_JOBS = itertools.count(1)
 
-
-@dataclass(frozen=True)
-class Learner:
-    params: Params
-    pooled: bool
-    #: Whether it sees the experts with their outliers pulled in.
-    fenced: bool = False
-
-
-@dataclass(frozen=True)
-class Tracker:
-    """One setting of the calibration; see `src/calibrate.rs`."""
-
-    rate: float
-    quick_rate: float = 0
-    decay: float = 0
-    pooled: bool = True
+#: The forecast, and each stage's record.
+Product = tuple[Rival, list[Arrays]]
 
 
 @dataclass(frozen=True)
 class Recipe:
-    learners: tuple[Learner, ...]
-    #: Whether the learners are blended by their losses. Otherwise the best is selected.
-    blended: bool
-    #: The first is the start. The others must beat it by `evidence` standard errors.
-    trackers: tuple[Tracker, ...]
-    #: Whether all series share the blends.
-    pooled: bool
-    #: In median absolute deviations.
-    fence: float = 10
-    keenness: float = 1
-    #: How many learners the first, equal weights, counts for before the losses decide.
-    head_start: float = 5
-    forget: float = 2**-9
-    evidence: float = 2.5
+    stages: tuple[Stage, ...]
 
     @property
-    def clocks(self) -> set[int]:
-        """The clocks in use: 0 for each series' own, and 1 for the pool's."""
-        learners = {int(learner.pooled) for learner in self.learners}
-        return {int(self.pooled), *learners, *(int(tracker.pooled) for tracker in self.trackers)}
+    def poolings(self) -> set[bool]:
+        """The timelines in use: True for the pool's, and False for each series' own."""
+        return {stage.pooled for stage in self.stages if stage.state_axes()}
 
-    def to_json(self) -> dict[str, Any]:
-        learners = [
-            vars(learner) | {"params": to_json(learner.params)} for learner in self.learners
-        ]
-        return vars(self) | {
-            "learners": learners,
-            "trackers": [vars(each) for each in self.trackers],
-        }
+    @property
+    def chooser(self) -> int:
+        """The stage that chooses among the candidates: their blend, or else the one learner."""
+        kinds = [(stage.kind, getattr(stage, "of", None)) for stage in self.stages]
+        blends = [kinds.index(it) for it in kinds if it[1] in ("learners", "candidates")]
+        return blends[0] if blends else kinds.index(("learn", None))
+
+    @property
+    def candidates(self) -> tuple[Any, ...]:
+        return tuple(each for stage in self.stages for each in getattr(stage, "candidates", ()))
+
+    def saved(self) -> list[dict[str, Any]]:
+        return [{"kind": stage.kind} | stage.saved() for stage in self.stages]
 
     @classmethod
-    def from_json(cls, stored: Mapping[str, Any]) -> Self:
-        learners = tuple(
-            Learner(**each | {"params": from_json(each["params"])}) for each in stored["learners"]
-        )
-        trackers = tuple(Tracker(**each) for each in stored["trackers"])
-        return cls(**{**stored, "learners": learners, "trackers": trackers})
+    def from_saved(cls, saved: Sequence[dict[str, Any]]) -> Self:
+        return cls(tuple(KINDS[each["kind"]].from_saved(each) for each in saved))
 
+    def run(
+        self, whole: Stretch, time: Ints, states: Sequence[Arrays]
+    ) -> tuple[Rival, list[Arrays], list[Arrays]]:
+        """The forecast and each stage's record for the new rounds, and each stage's next state."""
+        edges, at_once = self._cuts(whole, time)
+        handed = [_settled(state) for state in states or [{}] * len(self.stages)]
+        if len(edges):
+            parts = self._through_stretches(whole, whole.cut(time, edges), handed, at_once)
+            forecast, records, rows = self._joined(whole, parts)
+        else:
+            before, handed = handed, [Future() for _ in handed]
+            forecast, records = self._through_stages(whole, before, handed)
+        states = [state.result() for state in handed]
+        if len(edges) and whole.keep is not None:
+            # A stretch has its rounds in order of time, and a ledger in the order that they came.
+            order = np.argsort(rows[whole.keep[rows]])
+            states = [
+                stage.taken(state, {"round": order, "kept round": order})
+                for stage, state in zip(self.stages, states, strict=True)
+            ]
+        for stage, record in zip(self.stages, records, strict=True):
+            record |= {name: record[name][whole.held :] for name in _by_round(stage)}
+        forecast = replace(forecast, values=forecast.values[whole.held :])
+        return forecast, records, states
 
-_SMOOTHED = Params(forget=2**-5, gamma=4, smooth_levels=Smooth(1000), smooth_marginals=Smooth(32))
-_SHARED = (
-    replace(_CONSTANT, forget=2**-7, gamma=2),
-    replace(_CONSTANT, forget=2**-4, gamma=2),
-    replace(_SMOOTHED, smooth_levels=None, basis_levels=_ONE),
-    _SMOOTHED,
-)
-_AUTO_LEARNERS = (
-    Learner(SPECIAL_CASES["naive"], pooled=True),
-    *(
-        Learner(params, pooled=True, fenced=fenced)
-        for fenced in (False, True)
-        for params in _SHARED
-    ),
-    Learner(replace(_CONSTANT, forget=2**-5, gamma=2), pooled=False),
-    Learner(_SMOOTHED, pooled=False),
-)
-_AUTO_TRACKERS = (
-    Tracker(0),
-    Tracker(0.01),
-    Tracker(0.03),
-    Tracker(0.1),
-    Tracker(0.01, quick_rate=0.1, decay=0.05),
-    Tracker(0.02, quick_rate=0.2, decay=0.2),
-    Tracker(0.03, pooled=False),
-    Tracker(0.01, quick_rate=0.1, decay=0.05, pooled=False),
-)
-
-
-def checked(params: Specification) -> str | tuple[Params, ...]:
-    """A preset's own name, or the candidates."""
-    if isinstance(params, str):
-        name = params.lower().replace("-", "_").replace(" ", "_").replace("_over_", "_")
-        name = "follow_the_leader" if name == "ftl" else name
-        if name not in PRESETS:
-            raise ParameterError(
-                f"there is no preset {params!r}; the presets are {', '.join(PRESETS)}"
+    def _through_stages(
+        self, stretch: Stretch, before: list[Future[Arrays]], after: list[Future[Arrays]]
+    ) -> Product:
+        records, runtime, done = [], stretch.runtime, 0
+        for stage, state, next_state in zip(self.stages, before, after, strict=True):
+            stretch, arrays = stage.run(
+                replace(stretch, runtime=runtime.after(done)), state.result()
             )
-        return name
-    candidates = tuple(params) if isinstance(params, Iterable) else (params,)
-    if not 0 < len(candidates) <= MOST_CANDIDATES:
-        raise ParameterError(
-            f"params must hold from 1 to {MOST_CANDIDATES:,} candidates, not {len(candidates):,}"
+            kept = None if stretch.keep is None else {"round": np.flatnonzero(stretch.keep)}
+            next_state.set_result(stage.taken(arrays, kept) if kept else {})
+            named = (*stage.record_axes(), "names")
+            records.append({name: arrays[name] for name in named if name in arrays})
+            done += len(getattr(stage, "candidates", ())) * (len(stretch.series) - stretch.held)
+            runtime.tell(done)
+        return stretch.rivals[0], records
+
+    def _through_stretches(
+        self,
+        whole: Stretch,
+        stretches: Iterator[tuple[Ints, Stretch]],
+        states: list[Future[Arrays]],
+        at_once: int,
+    ) -> Iterator[tuple[Ints, int, Product]]:
+        """Each stretch's rows, how many are held, and its product. `states` ends as the last's."""
+        stopped: list[BaseException] = []
+
+        def stop_if_asked(_: int) -> None:
+            if stopped:
+                raise stopped[0]
+
+        def work(
+            rows: Ints, stretch: Stretch, before: Any, after: Any
+        ) -> tuple[Ints, int, Product]:
+            try:
+                experts = whole.experts.take(rows, axis=0)
+                stretch = replace(stretch, experts=experts, raw_experts=experts, runtime=runtime)
+                return rows, stretch.held, self._through_stages(stretch, before, after)
+            except BaseException as error:
+                for state in after:
+                    if not state.done():
+                        state.set_exception(error)
+                raise
+
+        runtime = Runtime(whole.runtime.threads, stop_if_asked, next(_JOBS))
+        running: deque[Future[tuple[Ints, int, Product]]] = deque()
+        with ThreadPoolExecutor(at_once) as threads:
+            try:
+                for rows, stretch in stretches:
+                    before, states[:] = states[:], [Future() for _ in states]
+                    running.append(threads.submit(work, rows, stretch, before, states[:]))
+                    if len(running) > at_once:
+                        yield running.popleft().result()
+                while running:
+                    yield running.popleft().result()
+            except BaseException:
+                stopped.append(KeyboardInterrupt())
+                raise
+
+    def _joined(
+        self, whole: Stretch, parts: Iterator[tuple[Ints, int, Product]]
+    ) -> tuple[Rival, list[Arrays], Ints]:
+        """The product of the whole, and the last stretch's rows."""
+        count, done = len(whole.series), 0
+        totals: list[Arrays] = [{} for _ in self.stages]
+        joined: Arrays = {}
+        for rows, held, (forecast, records) in parts:
+            new = {"values": forecast.values[held:], "crossed": forecast.crossed}
+            if forecast.weights is not None:
+                shape = (len(rows) - held, *forecast.values.shape[1:], whole.experts.shape[3])
+                new["weights"] = np.broadcast_to(forecast.weights, shape)
+            for name, array in new.items():
+                _full_size(joined, name, array, count)[rows[held:]] = array
+            for stage, total, record in zip(self.stages, totals, records, strict=True):
+                for name in _by_round(stage):
+                    _full_size(total, name, record[name], count)[rows] += record.pop(name)
+                total |= record
+            done += (len(rows) - held) * len(self.candidates)
+            whole.runtime.tell(done)
+        history = joined["weights"][whole.held :] if "weights" in joined else None
+        crossed = joined["crossed"][whole.held :]
+        return (
+            replace(forecast, values=joined["values"], crossed=crossed, weights=history),
+            totals,
+            rows,
         )
-    for candidate in candidates:
-        if not isinstance(candidate, Params):
-            raise ParameterError(
-                f"params must be a Params, a list of them or a preset's name, not {candidate!r}"
-            )
-    return candidates
+
+    def _cuts(self, whole: Stretch, time: Ints) -> tuple[Ints, int]:
+        """The times that start a later stretch, and how many stretches may be under way at once."""
+        makers = sum("issued" in stage.state_axes() for stage in self.stages)
+        budget, (_, *cells, experts) = whole.resources.budget, whole.experts.shape
+        if makers == 1 and isinstance(self.stages[0], Learn):
+            return time[:0], 1
+        forecast_bytes, history = 8 * cells[0] * cells[1], whole.wants_history
+        round_bytes = forecast_bytes * (makers + experts * (2 + history * len(self.candidates)))
+        uncut = round_bytes * len(whole.series)
+        if uncut < min(STRETCH_BYTES, budget or STRETCH_BYTES) // 2:
+            return time[:0], 1
+        times, counts = np.unique(time, return_counts=True)
+        states = sum(stage.state_bytes(whole) for stage in self.stages)
+        due = max(int((it.due.max(axis=1) - it.step).max()) for it in whole.timelines.values())
+        step_bytes = int(counts.max(initial=1)) * round_bytes
+        least = min(uncut, step_bytes * (1 + min(max(due, 1), len(times))))
+        fixed = len(time) * (forecast_bytes * (1 + history * experts) + 8 * (6 * cells[0] + 64))
+        at_once = min(whole.runtime.threads, _MOST_AT_ONCE)
+        # Each cut copies the states and repeats the held rounds.
+        room = max(STRETCH_BYTES, 2 * states, 3 * least)
+        if budget is not None:
+            at_once = at_once if budget > fixed + (at_once + 1) * (room + states) else 1
+            room = min(room, (budget - fixed) // (at_once + 1) - states)
+        is_cut = uncut > max(room, least + 2 * states) and len(times) > 1
+        require_memory(
+            fixed + (least + 2 * states if is_cut else uncut),
+            f"combining {len(time):,} × {cells[0]} × {cells[1]} × {experts} forecasts",
+            "Take fewer series at a time.",
+            budget,
+        )
+        if not is_cut:
+            return time[:0], 1
+        part = (counts.cumsum() - counts) * round_bytes // max(room - least + step_bytes, 1)
+        return times[1:][np.diff(part) > 0], at_once
 
 
-def recipe_for(params: str | tuple[Params, ...], options: Options, is_panel: bool) -> Recipe:
-    auto = params == "auto"
-    may_pool = is_panel and (auto if options.pool is None else options.pool)
-    if options.series_weights is not None and not may_pool:
-        raise ParameterError(
-            "series_weights weigh the series in a pool, so they need a panel and pool=True"
-        )
-    if options.calibrate and options.loss != "quantile":
-        raise ParameterError(
-            "calibration tracks quantiles, so it cannot go with the expectile loss"
-        )
+def _by_round(stage: Stage) -> list[str]:
+    return [name for name, axes in stage.record_axes().items() if axes[0] == "round"]
 
-    def pooled(wish: bool) -> bool:
-        return may_pool and (wish or bool(options.pool) or not auto)
 
-    if auto:
-        learners = tuple(
-            dict.fromkeys(replace(each, pooled=pooled(each.pooled)) for each in _AUTO_LEARNERS)
-        )
-    else:
-        candidates = (SPECIAL_CASES[params],) if isinstance(params, str) else params
-        learners = tuple(Learner(candidate, may_pool) for candidate in candidates)
-    trackers: Iterable[Tracker] = ()
-    if isinstance(options.calibrate, list):
-        trackers = map(Tracker, options.calibrate)
-    elif options.calibrate or (auto and options.calibrate is None and options.loss == "quantile"):
-        trackers = _AUTO_TRACKERS
-    distinct = dict.fromkeys(replace(each, pooled=pooled(each.pooled)) for each in trackers)
-    return Recipe(learners, auto, tuple(distinct), may_pool)
+def _full_size(arrays: Arrays, name: str, part: np.ndarray[Any, Any], count: int) -> Any:
+    if name not in arrays:
+        arrays[name] = np.zeros((count, *part.shape[1:]), part.dtype)
+    return arrays[name]
+
+
+def _settled(state: Arrays) -> Future[Arrays]:
+    future: Future[Arrays] = Future()
+    future.set_result(state)
+    return future

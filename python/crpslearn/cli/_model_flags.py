@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from .._checks import import_extra
 from .._spec.grid import grid
 from .._spec.params import Smooth
-from .._stages.recipe import PRESETS
+from .._stages.presets import PRESETS
 from ..errors import ParameterError
 from ._flags import flag, stated
 

@@ -21,7 +21,7 @@ def crossings(forecasts: Any, *, burn_in: int = 0) -> pl.DataFrame:
     """
     rounds = rounds_to_score(forecasts)
     if hasattr(forecasts, "as_forecasts"):
-        crossed = forecasts._detail.crossed[..., None]
+        crossed = forecasts._trace.crossed[..., None]
     else:
         crossed = crossing(rounds.values)
     crossed = crossed[scored_rounds(forecasts, rounds, burn_in)]

@@ -7,7 +7,6 @@ import numpy as np
 from .. import _checks
 from .._result.losses import ratio
 from .._result.result import Result
-from .._result.summary import describe_learner
 from .._spec.grid import varying_parameters
 from .._spec.params import Basis
 from .._text import label_key
@@ -134,7 +133,7 @@ def weights_over_time(
 
     They are averaged over marginals and levels, unless `marginal` or `level` picks one.
     """
-    rounds, history = result._rounds, result._history()
+    rounds, history = result._rounds, result._history
     level_keys = [label_key(each) for each in rounds.levels.tolist()]
     if marginal is not None:
         history = history[:, [place_of("marginal", marginal, rounds.labels.marginals.keys)]]
@@ -167,11 +166,12 @@ def weights_over_time(
 def parameters(result: Result, *, series: Any = None, burn_in: int = 0) -> "Figure":
     """The parameters in force at each step (Figure 7); for "auto", its learners' shares."""
     trace, rounds = result._trace, result._rounds
-    if trace.recipe and trace.learner_shares is not None:
-        names = [describe_learner(learner, rounds.is_panel) for learner in trace.recipe.learners]
+    blends = [record for stage, record in trace.stages if "shares" in record]
+    if blends and len(blends[0]["names"]) == len(trace.candidates) > 1:
+        names = blends[0]["names"].tolist()
         return _stacked(
             result,
-            _by_step(result, trace.learner_shares, series),
+            _by_step(result, blends[0]["shares"], series),
             names,
             len(COLOURS),
             "What auto relied on",

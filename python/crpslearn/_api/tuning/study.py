@@ -18,7 +18,7 @@ from ..._io.forecasts import Forecasts, rounds_in
 from ..._runtime import reporter
 from ..._spec.options import CombineOptions, split_options
 from ..._spec.params import RULES, Params, Rule, from_json, to_json
-from ..._stages.recipe import SPECIAL_CASES
+from ..._stages.presets import SPECIAL_CASES
 from ...errors import ParameterError, StateFileError
 from ...evaluate import crossings
 from ...evaluate._verdict import against_equal_weights
@@ -113,7 +113,7 @@ def study(
     if budgets["bayesian_fix"] or budgets["bayesian_online"]:
         _checks.import_extra("optuna", "tune")
     digest = hashlib.sha256(
-        json.dumps([window, budgets, seed, vars(saved), rounds.values.shape]).encode()
+        json.dumps([window, budgets, seed, saved.saved(), rounds.values.shape]).encode()
     )
     for array in (
         rounds.values,

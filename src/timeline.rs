@@ -18,8 +18,8 @@ pub struct Timeline<'a> {
     /// The step at which each outcome is learned, by round and marginal. Negative for never.
     pub due: ArrayView2<'a, i64>,
     pub outcomes: ArrayView2<'a, f64>,
-    /// Each round's weight in a pooled update.
-    pub importance: ArrayView1<'a, f64>,
+    /// Each outcome's weight in its update. A round's outcomes that arrive together have the same.
+    pub importance: ArrayView2<'a, f64>,
     /// What each step's update is multiplied by, to make a pooled sum a mean. Empty for 1.
     pub step_scale: ArrayView1<'a, f64>,
     /// The order in which rounds are summed in an update, so that rounding does not depend on
@@ -63,6 +63,10 @@ impl Schedule {
     pub fn lasting_steps(&self) -> &[Step] {
         &self.steps[..self.steps.len() - 1]
     }
+
+    pub fn final_step(&self) -> &Step {
+        &self.steps[self.steps.len() - 1]
+    }
 }
 
 impl Timeline<'_> {
@@ -74,8 +78,7 @@ impl Timeline<'_> {
     pub fn by_group(&self, marginals: usize) -> Result<Vec<Vec<usize>>> {
         expect_length("step", self.step.len(), self.rounds())?;
         expect_length("rank", self.rank.len(), self.rounds())?;
-        expect_length("importance", self.importance.len(), self.rounds())?;
-        for shape in [self.due.dim(), self.outcomes.dim()] {
+        for shape in [self.due.dim(), self.outcomes.dim(), self.importance.dim()] {
             expect_length("a table of outcomes", shape.0, self.rounds())?;
             expect_length("a row of outcomes", shape.1, marginals)?;
         }
@@ -111,7 +114,7 @@ impl Timeline<'_> {
                     None => arrivals.push(Arrival {
                         round: position,
                         outcomes: vec![(marginal, outcome)],
-                        importance: self.importance[round]
+                        importance: self.importance[(round, marginal)]
                             * self.step_scale.get(due as usize).unwrap_or(&1.0),
                         last: false,
                     }),
@@ -131,7 +134,7 @@ impl Timeline<'_> {
 
 #[cfg(test)]
 mod tests {
-    use ndarray::{array, aview1};
+    use ndarray::{array, aview1, aview2};
 
     use super::*;
 
@@ -143,7 +146,7 @@ mod tests {
             step: aview1(&[0, 1]),
             due: due.view(),
             outcomes: outcomes.view(),
-            importance: aview1(&[1.0, 1.0]),
+            importance: aview2(&[[1.0; 2]; 2]),
             step_scale: aview1(&[]),
             rank: aview1(&[0, 1]),
         };

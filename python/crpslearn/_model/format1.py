@@ -1,0 +1,100 @@
+"""Format 1 of the state file, rewritten as format 2. Both are plain data, so this never changes."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from .._stages.stage import Arrays
+
+Plain = dict[str, Any]
+
+_SECTIONS = {"clocks": "series", "entries": "entries", "issued": "entries", "ledger": "ledger"}
+
+
+def migrated(header: Plain, old: Arrays) -> tuple[Plain, Arrays]:
+    params = "auto_1" if header["params"] == "auto" else header["params"]
+    options, model = header["options"], header["model"]
+    if model is None:
+        return {"params": params, "options": options, "model": None}, {}
+    arrays = {}
+    for name, array in old.items():
+        section, key = name.split("/")
+        if section in _SECTIONS:
+            arrays[f"{_SECTIONS[section]}/{'delay' if key == 'wait' else key}"] = array
+
+    # The combination of the open rounds was kept only by a first tracker of rate 0. Nothing else
+    # learns from it, so elsewhere any forecast of the right shape will do.
+    issued = old.get(
+        "refinements/tracker0.issued", old["issued/predictions"][old["ledger/is_open"]]
+    )
+    stages = [*_learners(model["recipe"], old, issued), *_trackers(model["recipe"], old, issued)]
+    if options["lower"] is not None or options["upper"] is not None:
+        stages.append(({"kind": "bounds"}, {}))
+    for index, (_, state) in enumerate(stages):
+        arrays |= {f"stage{index}/{name}": array for name, array in state.items()}
+    recipe = [settings for settings, _ in stages]
+    saved = {"recipe": recipe, "schema": model["roster"], "expired": model["expired"]}
+    return {"params": params, "options": options, "model": saved}, arrays
+
+
+def _learners(recipe: Plain, old: Arrays, issued: Any) -> Iterator[tuple[Plain, Arrays]]:
+    """Format 1 kept together, as a team, the learners with the same pooling and fence."""
+    learners = recipe["learners"]
+    kinds = [(each["pooled"], each["fenced"]) for each in learners]
+    teams = list(dict.fromkeys(kinds))
+
+    def stage(first: int, count: int, name: str) -> tuple[Plain, Arrays]:
+        team, place = teams.index(kinds[first]), kinds[:first].count(kinds[first])
+        forecasts = old[f"team{team}/issued"][place : place + count]
+        state = {
+            "issued": issued if count > 1 else forecasts[0],
+            "forecasts": forecasts,
+            "scores": old[f"team{team}/scores"][place : place + count],
+            "started": old[f"team{team}/started"],
+            "members": old[f"team{team}/members"],
+            **{f"memory{index}": old[f"memory{team}/{place + index}"] for index in range(count)},
+        }
+        candidates = [each["params"] for each in learners[first : first + count]]
+        settings = {"candidates": candidates, "pooled": kinds[first][0], "name": name}
+        return {"kind": "learn", "raw": not kinds[first][1], **settings}, state
+
+    if not recipe["blended"]:
+        yield stage(0, len(learners), "")
+        return
+    yield {"kind": "fence", "width": recipe["fence"]}, {}
+    for index, learner in enumerate(learners):
+        yield stage(index, 1, "fenced " * learner["fenced"] + _name(learner["params"]))
+    blend = _blend(recipe, "learners") | {"start": [recipe["head_start"]], "bounded": False}
+    yield blend, {"scores": old["refinements/learners"], "issued": issued}
+
+
+def _name(params: Plain) -> str:
+    if not params["forget"]:
+        return "equal weights"
+    by_levels = "per-marginal" if params["basis_levels"] else "smoothed"
+    shape = "constant" if params["basis_marginals"] else by_levels
+    return f"{shape} weights (memory {1 / params['forget']:g})"
+
+
+def _trackers(recipe: Plain, old: Arrays, issued: Any) -> Iterator[tuple[Plain, Arrays]]:
+    trackers = recipe["trackers"]
+    if not trackers:
+        return
+    starts_plain = not trackers[0]["rate"] and not trackers[0]["quick_rate"]
+    for index in range(starts_plain, len(trackers)):
+        settings = {key: trackers[index][key] for key in ("rate", "quick_rate", "decay", "pooled")}
+        names = ("offsets", "errors", "issued")
+        state = {name: old[f"refinements/tracker{index}.{name}"] for name in names}
+        yield {"kind": "calibrate", "shared": 0.7, "error_decay": 0.1, **settings}, state
+    changes = {"evidence": recipe["evidence"], "skip": int(not starts_plain)}
+    scores = old["refinements/trackers"]
+    yield _blend(recipe, "calibration") | changes, {"scores": scores, "issued": issued}
+
+
+def _blend(recipe: Plain, of: str) -> Plain:
+    fixed: Plain = {"start": [], "evidence": None, "bounded": True, "select": False, "skip": 0}
+    return {
+        "kind": "blend",
+        "of": of,
+        "forget": recipe["forget"],
+        "pooled": recipe["pooled"],
+    } | fixed

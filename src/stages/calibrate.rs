@@ -1,0 +1,170 @@
+//! Online calibration by multi-level quantile tracking (arXiv:2512.23671).
+//!
+//! Each marginal and level has an offset, in units of the forecast's own spread. The issued
+//! forecast is the isotonic projection of forecast plus offsets, and each offset moves against
+//! 1{y ≤ issued} − τ.
+
+use rayon::prelude::*;
+use serde::Deserialize;
+
+use super::{Arrays, Stage, Stretch};
+use crate::error::Result;
+use crate::timeline::{Arrival, Schedule};
+
+#[derive(Deserialize)]
+pub struct Calibrate {
+    /// The step of the lasting offset, which makes coverage right in the long run.
+    rate: f64,
+    /// The step of a second offset, which follows runs of errors and then fades by `decay`.
+    quick_rate: f64,
+    decay: f64,
+    /// How much of a marginal's step is the mean step of all marginals.
+    shared: f64,
+    /// How much of the running error is dropped for each new one.
+    error_decay: f64,
+}
+
+impl Stage for Calibrate {
+    fn run(&self, stretch: &Stretch, arrays: &mut Arrays) -> Result<()> {
+        let (rounds, marginals, levels) = stretch.shape();
+        let offsets = arrays.take("offsets", &[stretch.timeline.groups, 2, marginals, levels])?;
+        let errors = arrays.take("errors", &[stretch.series_count, marginals, 2])?;
+        let issued = arrays.take("issued", &[rounds, marginals, levels])?;
+        let (forecasts, scores) = (stretch.rivals()?[0], stretch.normal_scores());
+        let groups = (
+            stretch.schedules()?,
+            offsets.par_chunks_exact_mut(2 * marginals * levels),
+            stretch.series_by_group(errors),
+            stretch.rows_by_group(issued),
+        );
+        groups.into_par_iter().try_for_each(|(schedule, offsets, errors, issued)| {
+            let (schedule, scores) = (&schedule, &scores[..]);
+            let mut group =
+                Group { settings: self, stretch, schedule, scores, offsets, errors, issued };
+            for step in schedule.lasting_steps() {
+                stretch.control.check()?;
+                if !step.arrivals.is_empty() {
+                    group.learn(&step.arrivals);
+                }
+                step.issues.iter().for_each(|&position| group.issue(position, forecasts));
+            }
+            Ok(())
+        })
+    }
+}
+
+struct Group<'a, 's> {
+    settings: &'a Calibrate,
+    stretch: &'a Stretch<'s>,
+    schedule: &'a Schedule,
+    /// The levels' standard normal quantiles.
+    scores: &'a [f64],
+    /// The lasting offsets, and then the quick ones.
+    offsets: &'a mut [f64],
+    /// By series and marginal: the discounted sum and count of absolute errors. Their ratio is
+    /// the spread of a point forecast, which has none of its own.
+    errors: &'a mut [f64],
+    issued: Vec<&'a mut [f64]>,
+}
+
+impl Group<'_, '_> {
+    fn running_error(&mut self, position: usize, marginal: usize) -> &mut [f64] {
+        let series = self.stretch.series_in_group(self.schedule.rounds[position]);
+        &mut self.errors[(series * self.stretch.shape().1 + marginal) * 2..][..2]
+    }
+
+    fn learn(&mut self, arrivals: &[Arrival]) {
+        let (_, marginals, levels) = self.stretch.shape();
+        let &Calibrate { rate, quick_rate, decay, shared, error_decay } = self.settings;
+        let mut excess = vec![0.0; marginals * levels];
+        for arrival in arrivals {
+            for &(d, outcome) in &arrival.outcomes {
+                let (mut error, mut count) = (0.0, 0.0);
+                let line = self.issued[arrival.round][d * levels..].iter().zip(self.stretch.levels);
+                for ((&issued, level), excess) in line.zip(&mut excess[d * levels..]) {
+                    if !issued.is_nan() {
+                        // Rounding must not decide a tie, which counts make common.
+                        let covered = outcome <= issued + 1e-12 * issued.abs();
+                        *excess += arrival.importance * (f64::from(covered) - level);
+                        (error, count) = (error + (outcome - issued).abs(), count + 1.0);
+                    }
+                }
+                if count > 0.0 {
+                    let running = self.running_error(arrival.round, d);
+                    running[0] = (1.0 - error_decay) * running[0] + error / count;
+                    running[1] = (1.0 - error_decay) * running[1] + 1.0;
+                }
+            }
+        }
+        let (lasting, quick) = self.offsets.split_at_mut(marginals * levels);
+        for p in 0..levels {
+            let cells = (p..marginals * levels).step_by(levels);
+            let total: f64 = cells.clone().map(|cell| excess[cell]).sum();
+            for cell in cells {
+                let step = shared * total / marginals as f64 + (1.0 - shared) * excess[cell];
+                lasting[cell] -= rate * step;
+                quick[cell] = (1.0 - decay) * quick[cell] - quick_rate * step;
+            }
+        }
+    }
+
+    fn issue(&mut self, position: usize, forecasts: &[f64]) {
+        let (_, marginals, levels) = self.stretch.shape();
+        let size = marginals * levels;
+        let forecast = &forecasts[self.schedule.rounds[position] * size..][..size];
+        self.issued[position].copy_from_slice(forecast);
+        if self.settings.rate == 0.0 && self.settings.quick_rate == 0.0 {
+            return;
+        }
+        let (mut present, mut shifted, mut pools) = (Vec::new(), Vec::new(), Vec::new());
+        for (d, line) in forecast.chunks_exact(levels).enumerate() {
+            present.clear();
+            present.extend((0..levels).filter(|&p| !line[p].is_nan()));
+            // Both spreads estimate a standard deviation, as if errors were normal.
+            let spread = match present[..] {
+                [low, .., high] => {
+                    (line[high] - line[low]).abs() / (self.scores[high] - self.scores[low])
+                }
+                _ => {
+                    let running = self.running_error(position, d);
+                    std::f64::consts::FRAC_PI_2.sqrt() * running[0] / running[1].max(1.0)
+                }
+            };
+            let offset =
+                |p: usize| self.offsets[d * levels + p] + self.offsets[size + d * levels + p];
+            shifted.clear();
+            shifted.extend(present.iter().map(|&p| line[p] + spread * offset(p)));
+            project_isotonic(&mut shifted, &mut pools);
+            for (&p, &value) in present.iter().zip(&shifted) {
+                self.issued[position][d * levels + p] = value;
+            }
+        }
+    }
+}
+
+/// The nearest non-decreasing sequence, by pooling adjacent violators. `pools` is working memory.
+fn project_isotonic(values: &mut [f64], pools: &mut Vec<(f64, usize)>) {
+    pools.clear();
+    for &value in &*values {
+        let (mut mean, mut count) = (value, 1);
+        while let Some((earlier, size)) = pools.pop_if(|pool| pool.0 > mean) {
+            mean = (earlier * size as f64 + mean * count as f64) / (size + count) as f64;
+            count += size;
+        }
+        pools.push((mean, count));
+    }
+    let projected = pools.iter().flat_map(|&(mean, count)| std::iter::repeat_n(mean, count));
+    values.iter_mut().zip(projected).for_each(|(value, mean)| *value = mean);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn violators_are_pooled_at_their_mean() {
+        let mut values = [1.0, 4.0, 5.0, 0.0, 6.0];
+        project_isotonic(&mut values, &mut Vec::new());
+        assert_eq!(values, [1.0, 3.0, 3.0, 3.0, 6.0]);
+    }
+}
