@@ -2,7 +2,7 @@
 
 import os
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -23,6 +23,17 @@ from .summary import Summary, summarise
 
 NAME = "combination"
 Array = np.ndarray[Any, Any]
+
+
+class Combination(NamedTuple):
+    """What a `Result` holds, by round, for the package's own scores, plots and commands."""
+
+    rounds: Rounds
+    predictions: Floats
+    trace: Trace
+    loss: str
+    sort: bool
+    bounds: tuple[float | None, float | None]
 
 
 class Result:
@@ -173,6 +184,17 @@ class Result:
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_() if self.tuned_steps < len(self.data.times) else ""
+
+
+def combination_in(result: Result) -> Combination:
+    return Combination(
+        result._rounds,
+        result._predictions,
+        result._trace,
+        result._loss,
+        result._sort,
+        result._bounds,
+    )
 
 
 def _remembered(array: Array | None) -> Array:

@@ -156,7 +156,7 @@ def bayesian_search(
             before = time.perf_counter()
             by_round = combine(Forecasts(rounds), proposals, **quiet)._trace.losses
             engine_seconds += time.perf_counter() - before
-            found = np.average(by_round[:, scored], axis=1, weights=importance).tolist()
+            found = np.average(by_round[scored], axis=0, weights=importance).tolist()
             for trial, loss in zip(trials, found, strict=True):
                 study.tell(trial, loss)
             candidates += proposals
