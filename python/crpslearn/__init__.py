@@ -4,7 +4,8 @@ from importlib.metadata import version as _version
 
 from . import errors, evaluate, plot
 from ._api.batch import batch, best_expert, oracle
-from ._api.combiner import Combiner, combine
+from ._api.combiner import combine
+from ._api.live import Combiner
 from ._api.scenarios import Scenarios, scenarios
 from ._api.simulate import simulate_prices
 from ._api.streaming import combine_files

@@ -8,6 +8,7 @@ import typer
 
 from .. import _checks
 from .._api import combiner as api
+from .._api.live import Combiner
 from .._api.simulate import simulate_prices
 from .._api.streaming import combine_files
 from .._io.files.writing import OUTPUT_SUFFIXES, write_table
@@ -121,7 +122,7 @@ def combine(
     with run.options() as options:
         options |= stated(model) | {"keep_weights": bool(report or weights or state)}
         if state:
-            combiner = api.Combiner(params, **options)
+            combiner = Combiner(params, **options)
             result = combiner.run(data)
             combiner.save(state)
         else:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from .._api import reading
-from .._api.combiner import Combiner
+from .._api.live import Combiner
 from .._io.files.writing import OUTPUT_SUFFIXES
 from .._io.forecasts import Forecasts
 from ..errors import ParameterError, StateFileError
