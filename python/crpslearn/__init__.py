@@ -14,6 +14,7 @@ from ._api.tuning.space import Range, Space
 from ._api.tuning.study import study
 from ._io.files.file_format import FileFormat
 from ._io.forecasts import Forecasts
+from ._io.hubs.submission import write_submission
 from ._model.ledger import UpdateReport
 from ._result.result import Result
 from ._result.summary import Summary
@@ -67,4 +68,5 @@ __all__ = [
     "simulate_prices",
     "study",
     "tune",
+    "write_submission",
 ]

@@ -12,7 +12,7 @@ from .._io import arrays
 from .._io.files.file_format import FileFormat
 from .._io.files.sources import load
 from .._io.forecasts import Forecasts
-from .._io.layouts.hubverse import outcomes_for
+from .._io.layouts.hubverse import live_outcomes
 from .._io.layouts.registry import read_any
 from .._io.observed import read_outcomes
 from .._model.model import Model
@@ -74,9 +74,10 @@ def outcomes_of(data: Any, time: Any, model: Model, **overrides: Any) -> Outcome
             "marginal": "marginal" if len(schema.marginals) > 1 else None,
         }
         options = {"time": "time", "target_time": None} | keys | options
-    table = load(data, "the outcomes", options.get("file_format"))
     if schema.layout == "hubverse":
-        table = outcomes_for(table, options["target"])
+        table = live_outcomes(data, options, schema.series)
+    else:
+        table = load(data, "the outcomes", options.get("file_format"))
     outcomes = read_outcomes(table, options)
     if outcomes.marginal_keys == ("",) and len(schema.marginals) == 1:
         return replace(outcomes, marginal_keys=schema.marginals)

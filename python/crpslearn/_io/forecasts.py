@@ -125,13 +125,14 @@ class Forecasts:
         *,
         target: str | None = None,
         ensembles: bool = True,
+        time_unit: str | None = None,
         **options: Unpack[TableOptions],
     ) -> Self:
         """From a hub's folder with its target data, from submissions, or from a table of them.
 
         `target` chooses among several. Task columns besides times and horizon key the series.
         """
-        own = {"target": target, "ensembles": ensembles}
+        own = {"target": target, "ensembles": ensembles, "time_unit": time_unit}
         return cls(read_any(hub, observed, "hubverse", {**options, **own}))
 
     @classmethod

@@ -1,134 +1,88 @@
-"""Hubverse model output: a hub's folder, one submission, or a table of many."""
+"""Hubverse model output: a hub's folder, submissions, or a table of many."""
 
-import os
-import re
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
+from ... import _checks
 from ..._data.rounds import Rounds
-from ..._text import some
+from ..._text import JOINER, label_key, some
 from ..._types import Floats
 from ...errors import DataError
 from ..assemble import assemble
-from ..files.columns import AUTO, USUAL, first_of
-from ..files.sources import SUFFIXES, load, stack
+from ..files.columns import AUTO, HORIZONS, ORIGINS, TARGETS, among, first_of
+from ..files.sources import is_path, load
 from ..files.table import Table
 from ..frames import long_frame
+from ..hubs import legacy, target_data, tasks
+from ..hubs.config import TARGET, TYPE, TYPE_ID, VALUE, HubConfig
+from ..hubs.folder import Hub, model_of, round_of, submissions_in
+from ..hubs.model_output import Submission, read_quantiles
 from ..inputs import Inputs
+from ..notes import not_used
 from ..options import Option, TableOptions
 from ..roles import Roles, outcome_column
 from .layout import Layout
 
-TYPE, TYPE_ID, MODEL = "output_type", "output_type_id", "model_id"
-_TYPES = ("quantile", "mean", "median", "sample", "cdf", "pmf")
+
+def _detect(table: Table, options: Mapping[str, Any]) -> bool:
+    return (table.has(TYPE) and table.has(TYPE_ID)) or legacy.is_legacy(table)
 
 
-def submissions(folder: Path) -> list[Path]:
-    """The files of a hub, of its model-output folder, or of one model's folder in that."""
-    root = folder / "model-output" if (folder / "model-output").is_dir() else folder
-    files = (path for pattern in ("*/*", "*") for path in root.glob(pattern))
-    return sorted(
-        path
-        for path in files
-        if path.suffix.lower() in SUFFIXES
-        and f"-{path.parent.resolve().name}." in path.name
-        and path.name[0] not in ".~"
-    )
+def _listed_paths(inputs: Inputs) -> list[Path]:
+    given = inputs.given if isinstance(inputs.given, list | tuple) else [inputs.given]
+    return [Path(each).expanduser() for each in given] if all(map(is_path, given)) else []
 
 
-def _model_name(path: Path) -> str:
-    stem = re.sub(
-        r"(\.(csv|tsv|txt|gz|bz2|xz|parquet|pq|arrow|xlsx))+$", "", path.name, flags=re.IGNORECASE
-    )
-    return (
-        path.parent.name
-        if stem.endswith(f"-{path.parent.name}")
-        else re.sub(r"^\d{4}-\d\d-\d\d-", "", stem)
-    )
+def _claims(inputs: Inputs) -> bool:
+    """A folder by its files' names, and a list of files by its first, before all are read."""
+    if inputs.folder:
+        hub = Hub.around(inputs.folder)
+        return hub.root == inputs.folder or bool(submissions_in(inputs.folder)[0])
+    paths = _listed_paths(inputs)
+    return len(paths) > 1 and _detect(load(paths[0], "the forecasts", inputs.file_format), {})
 
 
-def _text(column: str) -> pl.Expr:
-    return pl.col(column).cast(pl.String)
+def _submissions(inputs: Inputs, hub: Hub) -> tuple[list[Submission], list[str]]:
+    """What is to be read, and a note of what is not."""
+    paths, notes = _listed_paths(inputs), []
+    if inputs.folder:
+        is_root = hub.root == inputs.folder
+        folder = hub.output_folder if is_root and hub.output_folder else inputs.folder
+        paths, others = submissions_in(folder)
+        if not paths and is_root:
+            raise DataError(f"{folder} holds no files like <model>/<round>-<model>.csv")
+        if not paths:
+            paths, others = [Path(table.name) for table in inputs.tables.values()], []
+        if others:
+            names = [path.relative_to(folder).as_posix() for path in others]
+            notes.append(not_used("file", names, "a submission is <model>/<round>-<model>"))
+    elif is_path(inputs.given):
+        return [Submission(inputs.first, model_of(paths[0]), round_of(paths[0]))], notes
+    elif isinstance(inputs.given, list | tuple) and not paths:
+        return [Submission(table, "model") for table in inputs.given], notes
+    elif not paths:
+        return [Submission(table, name or "model") for name, table in inputs.tables.items()], notes
+    return [Submission(path, model_of(path), round_of(path)) for path in paths], notes
 
 
-def _quantiles(table: Table, target: str | None, model: str) -> tuple[Table, set[str]]:
-    """A submission's quantile rows for the target, and a description of all that it holds."""
-    kind, level, value = (
-        table.require(role, name)
-        for role, name in (("output type", TYPE), ("level", TYPE_ID), ("value", "value"))
-    )
-    column = first_of(table.columns, ["target"])
-    holds = pl.format("{} of '{}'", _text(kind), _text(column)) if column else _text(kind)
-    held = set(
-        table.frame.select(pl.col(kind, *filter(None, [column])))
-        .unique()
-        .select(holds)
-        .to_series()
-        .drop_nulls()
-    )
-    output_type = _text(kind).str.to_lowercase()
-    for row in (
-        table.frame.select(~output_type.is_in(_TYPES).fill_null(False))
-        .to_series()
-        .arg_true()
-        .head(1)
-    ):
-        raise DataError(
-            f"{table.frame[kind][row]!r} at {table.place(row)} is not an output type "
-            f"({', '.join(_TYPES)})"
-        )
-    wanted = output_type == "quantile"
-    if column and target is not None:
-        wanted &= _text(column) == target
-    # The levels share their column with category names, so they are cast only after the filter.
-    table = table.holding(table.frame.filter(wanted)).with_numbers([level, value])
-    if first_of(table.columns, USUAL["expert"]) is None:
-        table = table.holding(table.frame.with_columns(pl.lit(model).alias(MODEL)))
-    return table, held
-
-
-def _target_data(hub: Path) -> Path | None:
-    files = [p for p in sorted((hub / "target-data").glob("*")) if p.suffix.lower() in SUFFIXES]
-    for name in ("time-series", "oracle-output"):
-        for path in files:
-            if path.name.startswith(f"{name}."):
-                return path
-    if len(files) > 1:
-        raise DataError(
-            f"{hub / 'target-data'} holds {some([p.name for p in files])}; "
-            "pass the right one as the outcomes"
-        )
-    return files[0] if files else None
-
-
-def outcomes_for(table: Table, target: str | None) -> Table:
-    """The rows of a hub's target data that are outcomes of this target's quantiles."""
-    frame = table.frame
-    if (column := first_of(table.columns, ["target"])) and target is not None:
-        frame = frame.filter(_text(column) == target)
-        if frame.is_empty() and table.frame.height:
-            raise DataError(
-                f"{table.name} has no outcomes of {target!r}, "
-                f"only of {some(table.frame[column].unique().sort().to_list())}"
-            )
-    if column := first_of(table.columns, [TYPE]):
-        frame = frame.filter(
-            _text(column).str.to_lowercase().is_in(["quantile", "mean", "median", "sample"])
-        )
-    return table.holding(frame)
-
-
-def _sources(inputs: Inputs) -> list[Any]:
-    if inputs.folder and (files := submissions(inputs.folder)):
-        return list(files)
-    if inputs.folder and (inputs.folder / "model-output").is_dir():
-        return []
-    if isinstance(inputs.given, list | tuple):
-        return list(inputs.given)
-    return list(inputs.tables.values())
+def _sort_out_ensembles(
+    submissions: list[Submission], hub: Hub, keep: bool
+) -> tuple[list[Submission], list[str]]:
+    models = sorted(filter(hub.is_ensemble, {each.model for each in submissions}))
+    if not models:
+        return submissions, [] if keep else ["no model-metadata marks a model as a hub's ensemble"]
+    if keep:
+        return submissions, [
+            f"ensembles of the hub's own models are among the experts: {some(models, 12)}. "
+            "Leave them out with ensembles=False or --no-ensembles."
+        ]
+    kept = [each for each in submissions if each.model not in models]
+    if not kept:
+        raise DataError(f"every model is an ensemble of the hub's own ({some(models)})")
+    return kept, [not_used("model", models, "marked as an ensemble of the hub's own models")]
 
 
 def _read(
@@ -137,71 +91,147 @@ def _read(
     options: TableOptions,
     target: str | None = None,
     ensembles: bool = True,
+    time_unit: str | None = None,
 ) -> Rounds:
-    file_format = options.get("file_format")
-    sources, name = _sources(inputs), "the submissions"
-    if inputs.folder:
-        name = str(inputs.folder)
-        observed = _target_data(inputs.folder) if observed is None else observed
-    if not sources:
-        raise DataError(f"{name} holds no files like model-output/<model>/<round>-<model>.csv")
-    tables, skipped, held = [], [], set[str]()
-    for source in sources:
-        whole = load(source, "the forecasts", file_format)
-        on_disk = isinstance(source, str | os.PathLike) or whole.name != "the forecasts"
-        table, holds = _quantiles(
-            whole, target, _model_name(Path(whole.name)) if on_disk else "model"
-        )
-        held |= holds
-        name = whole.name if len(sources) == 1 else name
-        if table.frame.height:
-            tables.append(table)
-        else:
-            skipped.append(Path(whole.name).name)
-    if not tables:
-        wanted = f" for the target {target!r}" if target else ""
-        raise DataError(
-            f"{name} holds no quantiles{wanted}. It holds: {', '.join(sorted(held)) or 'no rows'}."
-        )
-    table = replace(stack(tables, name), name=name)
-
-    level, value = table.require("level", TYPE_ID), table.require("value", "value")
-    fixed: dict[str, str | None] = {table.require("output type", TYPE): "quantile"}
-    if column := first_of(table.columns, ["target"]):
-        targets = table.frame[column].cast(pl.String).drop_nulls().unique().sort().to_list()
-        if len(targets) > 1:
-            raise DataError(
-                f"{name} holds quantiles of several targets: {some(targets)}. "
-                "Choose one with target=… or --target."
-            )
-        target = fixed[column] = targets[0] if targets else target
-    # A target such as a season's peak leaves the horizon and target date empty.
-    for key in table.columns:
-        distinct = table.frame[key].unique().cast(pl.String).fill_null("NA")
-        if (
-            key not in (level, value)
-            and first_of([key], ["horizon", "target_end_date"])
-            and (distinct == "NA").all()
-        ):
-            fixed[key] = None
-    order = table.columns
+    _checks.flag("ensembles", ensembles)
+    file_format, paths = options.get("file_format"), _listed_paths(inputs)
+    hub = Hub.around(paths[0]) if paths else Hub()
+    config = hub.config
+    submissions, notes = _submissions(inputs, hub)
+    submissions, more_notes = _sort_out_ensembles(submissions, hub, ensembles)
+    name = str(inputs.folder or "the submissions")
+    quantiles = read_quantiles(submissions, name, target, config, file_format)
+    target = next(iter(quantiles.targets), target)
+    table = _without_extremes(quantiles.table.noted(*notes, *more_notes), config)
+    if quantiles.is_legacy:
+        table = legacy.in_weekly_rounds(table, target or "")
+    order, fixed = table.columns, _fixed_columns(table, target, config)
     table = table.holding(table.frame.drop(*fixed))
-    if options.get("series", AUTO) == AUTO:
-        taken = [level, value, outcome_column(table, options)]
-        keys = Roles.of(table, options | {"series": None}, taken).columns
-        tasks = [
-            key
-            for key in table.columns
-            if key not in (*keys, *taken) and not first_of([key], ["location_name"])
-        ]
-        options = options | {"series": sorted(tasks)}
+
+    outcomes = None
     if observed is not None:
-        observed = outcomes_for(load(observed, "the outcomes", file_format), target)
-    rounds = assemble(table, observed, level, value, options)
-    if skipped:
-        rounds = rounds.noted(f"no quantiles of {target!r} in {some(skipped)}")
-    rounds = rounds.relabelled(extras={"fixed": fixed, "order": order})
-    return rounds.with_options(target=target, ensembles=ensembles)
+        outcomes = target_data.load_outcomes(observed, target, file_format)
+    elif inputs.folder and hub.root == inputs.folder:
+        outcomes = target_data.hub_outcomes(hub, target, file_format)
+    if outcomes is not None:
+        outcomes = target_data.outcomes_of_target(outcomes, {**options, TARGET: target}, config)
+
+    origin = config.origin_column
+    if options.get("time", AUTO) == AUTO and origin and table.has(origin):
+        options = options | {"time": origin}
+    unit = time_unit or options.get("horizon_unit") or config.time_unit(target)
+    table, unit = _with_target_dates(table, options, unit, outcomes)
+    level, value = table.require("level", TYPE_ID), table.require("value", VALUE)
+    table, series = _with_series(table, options, [level, value], config, outcomes)
+    if outcomes is not None:
+        lacking = not all(map(outcomes.has, series))
+        if lacking or any(
+            column.null_count() for column in outcomes.frame if column.name in series
+        ):
+            labels = {key: _labels(table, key) for key in series if table.has(key)}
+            outcomes = target_data.for_every_series(outcomes, labels)
+
+    rounds = assemble(table, outcomes, level, value, options | {"series": series})
+    extras = {
+        "fixed": fixed,
+        "order": order,
+        "text": _text_columns(table, series, config),
+        "legacy": quantiles.is_legacy,
+    }
+    rounds = target_data.with_publication_stated(rounds.relabelled(extras=extras))
+    return rounds.with_options(target=target, ensembles=ensembles, time_unit=unit)
+
+
+def _without_extremes(table: Table, config: HubConfig) -> Table:
+    """Some hubs take a minimum and a maximum as levels 0 and 1."""
+    quantiles = [task.outputs["quantile"] for task in config.tasks if "quantile" in task.outputs]
+    if not any({0, 1} & set(output.ids.allowed) for output in quantiles):
+        return table
+    extreme = table.frame[table.require("level", TYPE_ID)].is_in([0.0, 1.0]).fill_null(False)
+    if not extreme.any():
+        return table
+    return table.holding(table.frame.filter(~extreme)).noted(
+        "not used: levels 0 and 1 (a minimum and a maximum are not quantiles)"
+    )
+
+
+def _fixed_columns(table: Table, target: str | None, config: HubConfig) -> dict[str, str | None]:
+    """The columns that are the same in every row, with their labels."""
+    keys = {TARGET: None} if target is None else config.target_keys(target)
+    fixed = {
+        column: label
+        for key, label in {TYPE: "quantile", **keys}.items()
+        if (column := first_of(table.columns, [key]))
+    }
+    # A target such as a season's peak leaves the horizon and target date empty.
+    for key in ("horizon", tasks.TARGET_DATE):
+        if (column := first_of(table.columns, [key])) and tasks.is_blank(table.frame[column]):
+            fixed[column] = None
+    return fixed
+
+
+def _with_target_dates(
+    table: Table, options: TableOptions, unit: str | None, outcomes: Table | None
+) -> tuple[Table, str | None]:
+    """The table with a target date for each horizon, and their unit if that was needed."""
+    time, wanted = options.get("time", AUTO), options.get("target_time", AUTO)
+    origin = first_of(table.columns, ORIGINS if time == AUTO else [time])
+    horizon = first_of(table.columns, HORIZONS)
+    if wanted is None or origin is None or horizon is None:
+        return table, None
+    given = Roles.of(table, options | {"series": None, "target_time": AUTO}).target_time
+    given = first_of(table.columns, [wanted]) or given
+    if given and not (unit and table.frame[given].null_count()):
+        return table, None
+    if wanted != AUTO and not among(wanted, TARGETS):
+        return table, None
+    if unit is None:
+        if outcomes is not None and not outcomes.has(*HORIZONS):
+            raise DataError(
+                f"{table.name} has a {horizon!r} but no target date, and no hub-config gives its "
+                "unit. Give it with time_unit='week' or --time-unit week (or day, or month)."
+            )
+        return table, None
+    unit = tasks.plain_unit(unit)
+    return tasks.with_target_dates(table, origin, horizon, given or tasks.TARGET_DATE, unit), unit
+
+
+def _with_series(
+    table: Table,
+    options: TableOptions,
+    level_and_value: list[str],
+    config: HubConfig,
+    outcomes: Table | None,
+) -> tuple[Table, list[str]]:
+    wanted = options.get("series", AUTO)
+    if wanted == AUTO:
+        taken = [*level_and_value, outcome_column(table, options)]
+        keys = Roles.of(table, options | {"series": None}, taken).columns
+        free = [name for name in table.columns if name not in (*keys, *taken)]
+        wanted = tasks.series_columns(table, [*keys, level_and_value[0]], free, config, outcomes)
+    series = [wanted] if isinstance(wanted, str) else list(wanted or ())
+    return tasks.with_every_task(table, series, config), series
+
+
+def _labels(table: Table, key: str) -> list[str]:
+    distinct = table.frame[table.require("series", key)].unique().drop_nulls()
+    return sorted(map(label_key, distinct))
+
+
+def _text_columns(table: Table, series: Sequence[str], config: HubConfig) -> list[str]:
+    """Those to hand back as text, even where their labels look like numbers."""
+    if types := config.column_types():
+        return [name for name, dtype in types.items() if dtype == pl.String]
+    return [name for name in series if table.frame.schema.get(name) == pl.String]
+
+
+def live_outcomes(source: Any, options: Mapping[str, Any], series_keys: Sequence[str]) -> Table:
+    """A hub's outcomes for a model whose forecasts were read with `options` into these series."""
+    table = target_data.load_outcomes(source, options[TARGET], options.get("file_format"))
+    table = target_data.outcomes_of_target(table, options, HubConfig())
+    parts = zip(*(key.split(JOINER) for key in series_keys), strict=True)
+    labels = {name: sorted(set(each)) for name, each in zip(options["series"], parts, strict=False)}
+    return target_data.for_every_series(table, labels)
 
 
 def _write(rounds: Rounds, predictions: Floats, name: str) -> pl.DataFrame:
@@ -209,22 +239,24 @@ def _write(rounds: Rounds, predictions: Floats, name: str) -> pl.DataFrame:
     frame = long_frame(rounds, predictions)
     frame = frame.drop_nulls(frame.columns[-1])
     if labels.layout == "hubverse":
-        fixed = (
-            pl.lit(value, pl.String).alias(key) for key, value in labels.extras["fixed"].items()
+        extras = labels.extras
+        frame = frame.with_columns(
+            *(pl.lit(label, pl.String).alias(key) for key, label in extras["fixed"].items()),
+            *(pl.col(key).cast(pl.String) for key in extras.get("text", ()) if key in frame),
         )
-        frame = frame.with_columns(fixed)
-        return frame.select(key for key in labels.extras["order"] if key in frame)
+        frame = frame.select(key for key in extras["order"] if key in frame)
+        return legacy.from_hubverse(frame) if extras.get("legacy") else frame
     named = labels.levels.frame.columns
     level = pl.col(named[0]) if named else pl.lit(rounds.levels[0])
-    tasks = frame.columns[: -1 - len(named)]
+    keys = frame.columns[: -1 - len(named)]
     return frame.select(
-        *tasks, output_type=pl.lit("quantile"), output_type_id=level, value=pl.last()
+        *keys, output_type=pl.lit("quantile"), output_type_id=level, value=pl.last()
     )
 
 
 LAYOUT = Layout(
     "hubverse",
-    lambda table, options: table.has(TYPE) and table.has(TYPE_ID),
+    _detect,
     _read,
     _write,
     options={
@@ -235,7 +267,7 @@ LAYOUT = Layout(
             parse=lambda given: not given,
             flag="--no-ensembles",
         ),
+        "time_unit": Option("Unit of a hub's horizons where it has no config: day, week, month."),
     },
-    claims=lambda inputs: bool(inputs.folder and submissions(inputs.folder)),
-    outcomes=lambda table, options: outcomes_for(table, options.get("target")),
+    claims=_claims,
 )

@@ -29,5 +29,3 @@ class Layout:
     options: Mapping[str, Option] = field(default_factory=dict)
     #: Whether what the user passed, such as a folder, is in this layout before any table is read.
     claims: Callable[[Inputs], bool] = lambda inputs: False
-    #: The rows of a table of outcomes that belong to forecasts read with these options.
-    outcomes: Callable[[Table, Mapping[str, Any]], Table] = lambda table, options: table

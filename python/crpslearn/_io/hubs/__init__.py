@@ -1,0 +1,1 @@
+"""Forecast hubs by the hubverse specification: their folders, settings and submissions."""
