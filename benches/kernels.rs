@@ -7,8 +7,8 @@ use criterion::{Criterion, criterion_group, criterion_main};
 use crpslearn::axis::{Blockwise, Sweeper};
 use crpslearn::control::Control;
 use crpslearn::layout::Layout;
-use crpslearn::learner::{Learner, Options, Problem, Room};
-use crpslearn::loss::{Lesson, Loss};
+use crpslearn::learner::{Buffers, Options, Problem, new_learner};
+use crpslearn::loss::Feedback;
 use crpslearn::plan::{self, Params};
 use crpslearn::rule::Tuning;
 use crpslearn::simd::{Exp2, InstructionSet, Kernel, Precision, Root, Vector};
@@ -46,31 +46,33 @@ impl Kernel for Suite<'_> {
         let candidates =
             plan::build(&[Params::default(), smoothed], marginals, levels, &Control::default())
                 .unwrap();
-        let options =
-            Options { loss: Loss::Quantile, gradient: true, sort: true, forget_loss: 0.0 };
+        let options = Options::default();
         let (prior, members) = (vec![1.0; count], vec![true; count]);
-        let problem = Problem { layout, levels: &taus, options, prior: &prior };
+        let problem =
+            Problem { layout, levels: &taus, options, prior: &prior, starting_regret: &[] };
         let mut forecast = vec![V::splat(isa, 0.0); layout.cells()];
         let mut crossed = vec![false; marginals];
         let mut group = self.0.benchmark_group(self.1);
 
         for (name, candidate) in ["pointwise step", "smoothed step"].into_iter().zip(&candidates) {
-            let mut learner = Learner::<V>::new(isa, candidate, problem, &members, Room::default());
+            let mut learner =
+                new_learner::<V>(isa, candidate, problem, &members, Buffers::default());
             let mut step = 0;
             group.bench_function(name, |bencher| {
                 bencher.iter(|| {
                     let experts = &steps[step % STEPS];
                     step += 1;
-                    learner.forecast(experts, &mut forecast, &mut crossed);
+                    learner.forecast(experts, &[], &mut forecast, &mut crossed);
                     let outcomes: Vec<_> =
                         (0..marginals).map(|d| (d, 2.0 + 2.0 * noise(step * 31 + d))).collect();
-                    let lesson = Lesson {
+                    let feedback = Feedback {
                         experts,
+                        awake: &[],
                         forecast: &forecast,
                         outcomes: &outcomes,
                         importance: 1.0,
                     };
-                    learner.learn(&[lesson], &mut [0.0], Some(&steps[step % STEPS]));
+                    learner.learn(&[feedback], &mut [0.0], Some(&steps[step % STEPS]));
                 })
             });
         }

@@ -9,8 +9,11 @@ use serde::Deserialize;
 
 use crate::control::Control;
 use crate::error::Result;
-use crate::rule::Tuning;
+use crate::rule::{Rule, Tuning};
 use crate::spline::{Basis, Operator, Reduction, Smooth};
+
+/// How many arrays ridge regression remembers, besides one for each expert.
+pub const RIDGE_SUMS: usize = 4;
 
 /// One candidate as the user states it.
 #[derive(Debug, Clone, Default, Deserialize)]
@@ -47,6 +50,12 @@ pub struct Candidate {
 }
 
 impl Candidate {
+    /// What the rule remembers, by (field, reduced marginal, reduced level, expert).
+    pub fn state_shape(&self, experts: usize) -> (usize, usize, usize, usize) {
+        let fields = if self.tuning.rule == Rule::Ridge { RIDGE_SUMS + experts } else { 3 };
+        (fields, self.reduced_shape.0, self.reduced_shape.1, experts)
+    }
+
     pub fn has_basis(&self) -> bool {
         self.marginals.reduction.is_some() || self.levels.reduction.is_some()
     }

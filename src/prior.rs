@@ -15,7 +15,7 @@ pub struct Priors<V> {
     /// β0.
     weight: Vec<V>,
     /// 1 / (−4 ln β0), which turns the variance into a bound on the learning rate.
-    caution: Vec<V>,
+    variance_factor: Vec<V>,
     /// From one cell to the next in the two above. Zero where all cells are alike.
     stride: usize,
     fixed_share: Vec<V>,
@@ -27,7 +27,7 @@ pub struct Priors<V> {
 pub struct BandPriors<'a, V> {
     pub members: usize,
     weight: &'a [V],
-    caution: &'a [V],
+    variance_factor: &'a [V],
     stride: usize,
     /// By expert: φ/K, and never less than the least weight, so that smoothing meets no denormals.
     pub fixed_share: &'a [V],
@@ -42,8 +42,8 @@ impl<'a, V> BandPriors<'a, V> {
     }
 
     #[inline(always)]
-    pub fn caution(&self, cell: usize, experts: usize) -> &'a [V] {
-        &self.caution[cell * self.stride..][..experts]
+    pub fn variance_factor(&self, cell: usize, experts: usize) -> &'a [V] {
+        &self.variance_factor[cell * self.stride..][..experts]
     }
 }
 
@@ -81,7 +81,8 @@ impl<V: Vector> Priors<V> {
         // A basis can take a prior out of (0, 1), where its logarithm bounds no learning rate.
         let least = V::GUARDS.tiny.powf(0.25);
         let beta: Vec<f64> = projected.iter().map(|weight| weight.max(least)).collect();
-        let caution: Vec<f64> = beta.iter().map(|beta| 0.25 / (-beta.ln()).max(1e-6)).collect();
+        let variance_factor: Vec<f64> =
+            beta.iter().map(|beta| 0.25 / (-beta.ln()).max(1e-6)).collect();
         let splat = |value: f64| V::splat(isa, value);
         let pack = |values: &[f64]| match shared {
             true => values.iter().copied().map(splat).collect(),
@@ -93,7 +94,7 @@ impl<V: Vector> Priors<V> {
             members: count,
             are_equal: shared && weights.iter().all(|&weight| weight == weights[0]),
             weight: pack(&beta),
-            caution: pack(&caution),
+            variance_factor: pack(&variance_factor),
             stride: if shared { 0 } else { experts },
             fixed_share: member()
                 .map(|member| splat((member * share).max(V::GUARDS.tiny)))
@@ -109,7 +110,7 @@ impl<V: Vector> Priors<V> {
         BandPriors {
             members: self.members,
             weight: &self.weight[start..],
-            caution: &self.caution[start..],
+            variance_factor: &self.variance_factor[start..],
             stride: self.stride,
             fixed_share: &self.fixed_share,
             member: &self.member,

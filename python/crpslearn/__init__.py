@@ -3,7 +3,8 @@
 from importlib.metadata import version as _version
 
 from . import errors, evaluate, plot
-from ._api.batch import batch, best_expert, oracle
+from ._api.baselines import conformal, qra
+from ._api.batch import batch, best_expert, oracle, shifting_oracle
 from ._api.combiner import combine
 from ._api.live import Combiner
 from ._api.scenarios import Scenarios, scenarios
@@ -59,12 +60,15 @@ __all__ = [
     "best_expert",
     "combine",
     "combine_files",
+    "conformal",
     "errors",
     "evaluate",
     "grid",
     "oracle",
     "plot",
+    "qra",
     "scenarios",
+    "shifting_oracle",
     "simulate_prices",
     "study",
     "tune",

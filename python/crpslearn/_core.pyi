@@ -14,6 +14,7 @@ __all__ = [
     "apply_batch",
     "basis_matrix",
     "centre",
+    "conformal_forecasts",
     "distance_correlation",
     "energy_scores",
     "fingerprints",
@@ -22,6 +23,7 @@ __all__ = [
     "interpolate",
     "loss_sums",
     "run_stage",
+    "shifting_choices",
     "smoother_matrix",
     "survey",
 ]
@@ -29,7 +31,7 @@ __all__ = [
 @final
 class Plan:
     def __new__(cls, candidates: str, marginals: int, levels: int, runtime: Runtime) -> Self: ...
-    def reduced_shapes(self) -> list[tuple[int, int]]: ...
+    def state_shapes(self, experts: int) -> list[tuple[int, int, int, int]]: ...
     def run(
         self,
         settings: str,
@@ -38,7 +40,7 @@ class Plan:
         state: State,
         outputs: Outputs,
         runtime: Runtime,
-    ) -> None: ...
+    ) -> list[int]: ...
 
 def instruction_sets() -> list[str]: ...
 def basis_matrix(basis: str, points: int) -> Floats: ...
@@ -61,11 +63,22 @@ def fit_batch(
 def apply_batch(
     experts: Floats, weights: Floats, fit_of_round: list[int], sort: bool
 ) -> tuple[Floats, Bools]: ...
+def conformal_forecasts(
+    centres: Floats, levels: list[float], window: int, timeline: Timeline, runtime: Runtime
+) -> Floats: ...
+def shifting_choices(
+    experts: Floats,
+    outcomes: Floats,
+    levels: list[float],
+    loss: str,
+    switches: int,
+    runtime: Runtime,
+) -> Ints: ...
 def loss_sums(
     forecasts: Floats,
     outcomes: Floats,
     levels: list[float],
-    expectile: bool,
+    loss: str,
     grouping: tuple[Ints, bool, bool],
     reference: Floats | None,
 ) -> Floats: ...

@@ -44,7 +44,7 @@ impl<V: Vector> Sweeper<V> {
                 }
             });
         }
-        self.make_room(operator);
+        self.reserve(operator);
         let in_place = operator.inputs == operator.outputs;
         if !in_place {
             self.spare.resize(operator.outputs * width, V::splat(isa, 0.0));
@@ -113,7 +113,7 @@ impl<V: Vector> Sweeper<V> {
         mut target: Option<&mut [V]>,
         experts: usize,
     ) {
-        self.make_room(operator);
+        self.reserve(operator);
         let isa = self.isa;
         let blocks_in = operator.inputs.div_ceil(V::LANES);
         let blocks_out = operator.outputs.div_ceil(V::LANES);
@@ -151,7 +151,7 @@ impl<V: Vector> Sweeper<V> {
         })
     }
 
-    fn make_room(&mut self, operator: &Operator) {
+    fn reserve(&mut self, operator: &Operator) {
         let zero = V::splat(self.isa, 0.0);
         let length = operator.widest().next_multiple_of(V::LANES);
         if self.tile.len() < length {

@@ -3,8 +3,10 @@
 //! A missing expert is replaced by the mean of those present, in training and in forecasting
 //! alike. That keeps the problem linear under every constraint.
 
-mod cholesky;
+pub mod cholesky;
+pub mod conformal;
 mod design;
+pub mod shifting;
 mod solver;
 
 use ndarray::{Array2, Array3, ArrayView1, ArrayView3, ArrayView4, Axis, s};
@@ -20,6 +22,8 @@ use design::{Cell, Design};
 
 /// The normal equations are dense in the coefficients.
 const MOST_COEFFICIENTS: usize = 2500;
+/// An observation that is forgotten down to this weight is left out.
+const LEAST_WEIGHT: f64 = 1e-12;
 
 #[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -36,6 +40,8 @@ pub struct Settings {
     pub intercept: bool,
     /// How many of the latest steps with a known outcome to fit on; all by default.
     pub window: Option<i64>,
+    /// Each step back multiplies an observation's weight by one minus this.
+    pub forget: f64,
     /// Whether to fit even on fewer observations than coefficients.
     pub hindsight: bool,
     pub basis_marginals: Option<Basis>,
@@ -105,16 +111,20 @@ impl Batch<'_> {
         fits.par_iter().map(fit).collect()
     }
 
-    /// The rounds whose outcome for `marginal` is known at `step`, and inside the window.
-    fn training(&self, rounds: &[usize], marginal: usize, step: i64) -> Vec<usize> {
-        let timeline = &self.timeline;
-        let mut known = rounds.to_vec();
-        known.retain(|&round| (0..=step).contains(&timeline.due[(round, marginal)]));
-        let latest = known.iter().map(|&round| timeline.step[round]).max().unwrap_or(0);
-        known.retain(|&round| {
-            self.settings.window.is_none_or(|window| latest - timeline.step[round] < window)
-        });
-        known
+    /// The rounds whose outcome for `marginal` is known at `step`, and inside the window, each
+    /// with its weight.
+    fn training(&self, rounds: &[usize], marginal: usize, step: i64) -> Vec<(usize, f64)> {
+        let (timeline, Settings { window, forget, .. }) = (&self.timeline, &self.settings);
+        let is_known = |&&round: &&usize| (0..=step).contains(&timeline.due[(round, marginal)]);
+        let known = rounds.iter().filter(is_known);
+        let latest = known.clone().map(|&round| timeline.step[round]).max().unwrap_or(0);
+        let weighted = |&round: &usize| {
+            let age = latest - timeline.step[round];
+            let weight = (1.0 - forget).powi(age as i32);
+            (window.is_none_or(|window| age < window) && weight >= LEAST_WEIGHT)
+                .then_some((round, weight))
+        };
+        known.filter_map(weighted).collect()
     }
 
     /// One regression, and the weights it gives each of its cells.
@@ -123,7 +133,7 @@ impl Batch<'_> {
         &self,
         across: &Part,
         along: &Part,
-        training: &[Vec<usize>],
+        training: &[Vec<(usize, f64)>],
     ) -> Result<Vec<((usize, usize), Vec<f64>)>> {
         let Settings { constraint, intercept, .. } = self.settings;
         let count = self.experts.dim().3;
@@ -138,7 +148,7 @@ impl Batch<'_> {
         }
         let seen = |&k: &usize| {
             cells.iter().any(|&((d, p), _)| {
-                training[d].iter().any(|&t| !self.experts[(t, d, p, k)].is_nan())
+                training[d].iter().any(|&(t, _)| !self.experts[(t, d, p, k)].is_nan())
             })
         };
         let used: Vec<usize> = (0..count).filter(seen).collect();
@@ -156,7 +166,7 @@ impl Batch<'_> {
         let slopes = used.len() - usize::from(sums_to_one);
         let bounded = matches!(constraint, Constraint::Positive | Constraint::Convex);
         // An intercept can carry the data's level, which would leave the features collinear with it.
-        let known = cells.iter().find_map(|&((d, _), _)| training[d].first().map(|&t| (t, d)));
+        let known = cells.iter().find_map(|&((d, _), _)| training[d].first().map(|&(t, _)| (t, d)));
         let level = known.filter(|_| intercept).map_or(0.0, |place| self.timeline.outcomes[place]);
         let mut design = Design {
             cells: Vec::new(),
@@ -175,21 +185,24 @@ impl Batch<'_> {
             };
             let rows: Vec<_> = training[*d]
                 .iter()
-                .map(|&t| (t, cell(t), mean_of_present(cell(t))))
+                .map(|&(t, weight)| (t, cell(t), mean_of_present(cell(t)), weight))
                 .filter(|row| !row.2.is_nan())
                 .collect();
-            let mut features = vec![1.0; design.features * rows.len()];
+            let mut features = vec![0.0; design.features * rows.len()];
             let start = design.outcomes.len();
-            for (row, &(round, cell, mean)) in rows.iter().enumerate() {
+            // Scaling a row scales its pinball loss by the same factor.
+            for (row, &(round, cell, mean, weight)) in rows.iter().enumerate() {
                 let filled = |k: usize| if cell[k].is_nan() { mean } else { cell[k] };
                 let base = filled(last);
                 for (feature, &k) in used[..slopes].iter().enumerate() {
                     features[feature * rows.len() + row] =
-                        filled(k) - if as_gaps && k != last { base } else { level };
+                        weight * (filled(k) - if as_gaps && k != last { base } else { level });
                 }
-                design
-                    .outcomes
-                    .push(self.timeline.outcomes[(round, *d)] - if as_gaps { base } else { level });
+                if intercept {
+                    features[slopes * rows.len() + row] = weight;
+                }
+                let outcome = self.timeline.outcomes[(round, *d)];
+                design.outcomes.push(weight * (outcome - if as_gaps { base } else { level }));
                 design.levels.push(self.levels[*p]);
             }
             if !rows.is_empty() {

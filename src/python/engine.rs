@@ -50,8 +50,10 @@ impl TimelineArrays<'_> {
 pub struct Inputs<'py> {
     levels: PyReadonlyArray1<'py, f64>,
     prior: PyReadonlyArray1<'py, f64>,
+    starting_regret: PyReadonlyArray1<'py, f64>,
     held: PyReadonlyArray4<'py, f64>,
     new: PyReadonlyArray4<'py, f64>,
+    awake: PyReadonlyArray2<'py, f64>,
     timeline: TimelineArrays<'py>,
     joined: PyReadonlyArray2<'py, i64>,
     keep: PyReadonlyArray1<'py, i64>,
@@ -63,7 +65,7 @@ pub struct State<'py> {
     memory: Vec<PyReadwriteArrayDyn<'py, f64>>,
     scores: PyReadwriteArray2<'py, f64>,
     issued: PyReadwriteArrayDyn<'py, f64>,
-    started: PyReadonlyArray1<'py, bool>,
+    updates: PyReadonlyArray1<'py, i64>,
 }
 
 /// `crpslearn._engine.local.Outputs`.
@@ -84,6 +86,8 @@ struct Settings {
     precision: Precision,
     instruction_set: Option<String>,
     share_experts: bool,
+    race: bool,
+    most_paused: usize,
 }
 
 /// Cuts an array into equal parts along its first axis, even when they are empty.
@@ -110,8 +114,8 @@ impl Plan {
         runtime.run(py, &control, || plan::build(&params, marginals, levels, &control).map(Self))
     }
 
-    fn reduced_shapes(&self) -> Vec<(usize, usize)> {
-        self.0.iter().map(|candidate| candidate.reduced_shape).collect()
+    fn state_shapes(&self, experts: usize) -> Vec<(usize, usize, usize, usize)> {
+        self.0.iter().map(|candidate| candidate.state_shape(experts)).collect()
     }
 
     fn run<'py>(
@@ -122,7 +126,7 @@ impl Plan {
         mut state: State<'py>,
         mut outputs: Outputs<'py>,
         runtime: Runtime<'py>,
-    ) -> PyResult<()> {
+    ) -> PyResult<Vec<i64>> {
         let settings: Settings = parse(settings)?;
         let instructions = InstructionSet::choose(settings.instruction_set.as_deref())?;
         let (count, shape) = (self.0.len(), inputs.new.shape());
@@ -148,12 +152,16 @@ impl Plan {
             options: settings.options,
             levels: inputs.levels.as_slice()?,
             prior: inputs.prior.as_slice()?,
+            starting_regret: inputs.starting_regret.as_slice()?,
+            awake: inputs.awake.as_slice()?,
             experts: Experts { shape, held: inputs.held.as_slice()?, new: inputs.new.as_slice()? },
             timeline: inputs.timeline.view(),
             joined: inputs.joined.as_array(),
-            started: state.started.as_array(),
+            updates: state.updates.as_array(),
             keep: inputs.keep.as_array(),
             share_experts: settings.share_experts,
+            race: settings.race,
+            most_paused: settings.most_paused,
             records,
             leaders: Leaders::new(
                 shape,

@@ -15,7 +15,7 @@ mod _core {
     #[pymodule_export]
     use super::arrays::{centre, fingerprints, interpolate, survey};
     #[pymodule_export]
-    use super::batch::{apply_batch, fit_batch};
+    use super::batch::{apply_batch, conformal_forecasts, fit_batch, shifting_choices};
     #[pymodule_export]
     use super::engine::{Plan, instruction_sets};
     #[pymodule_export]

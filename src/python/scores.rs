@@ -7,7 +7,7 @@ use numpy::{
 use pyo3::prelude::*;
 use rayon::prelude::*;
 
-use super::runtime::Runtime;
+use super::runtime::{Runtime, parse};
 use crate::control::Control;
 use crate::loss::Loss;
 use crate::score::{self, Grouping};
@@ -17,12 +17,12 @@ pub fn loss_sums<'py>(
     forecasts: PyReadonlyArray4<'py, f64>,
     outcomes: PyReadonlyArray2<f64>,
     levels: Vec<f64>,
-    expectile: bool,
+    loss: &str,
     grouping: (PyReadonlyArray1<i64>, bool, bool),
     reference: Option<PyReadonlyArray3<f64>>,
 ) -> PyResult<Bound<'py, PyArray5<f64>>> {
     let (py, forecasts, outcomes) = (forecasts.py(), forecasts.as_array(), outcomes.as_array());
-    let loss = if expectile { Loss::Expectile } else { Loss::Quantile };
+    let loss: Loss = parse(&format!("{loss:?}"))?;
     let grouping =
         Grouping { round: grouping.0.as_array(), by_marginal: grouping.1, by_level: grouping.2 };
     let reference = reference.as_ref().map(PyReadonlyArray3::as_array);

@@ -2,7 +2,7 @@
 
 use std::f64::consts::LOG2_E;
 
-use super::{Cells, Memory, Tuning};
+use super::{Band, Memory, Tuning};
 use crate::simd::{Root, Vector};
 
 /// The arithmetic of one weight, in the order in which it runs. Constants are held as whole
@@ -39,20 +39,20 @@ impl<V: Vector> Bernstein<V> {
         }
     }
 
-    /// V ← keep·V + r² and E ← max(keep·E, |r|). `SEASONED` promises that V is not zero.
+    /// V ← keep·V + r² and E ← max(keep·E, |r|). `NO_NEWCOMERS` promises that V is not zero.
     #[inline(always)]
-    pub fn update_spread<const SEASONED: bool>(&self, memory: &mut Memory<V>, regret: V) {
+    pub fn update_spread<const NO_NEWCOMERS: bool>(&self, memory: &mut Memory<V>, regret: V) {
         let least = self.least_square;
         let square =
-            regret.mul_add(regret, if SEASONED { least } else { memory.variance.min(least) });
+            regret.mul_add(regret, if NO_NEWCOMERS { least } else { memory.variance.min(least) });
         memory.variance = self.keep.mul_add(memory.variance, square);
         memory.peak = self.keep_squared.mul_add(memory.peak, least).max(square);
     }
 
     /// 1/(2η)² for η = min(1/(2E), √(−ln β0 / V)), so that η takes a single root.
     #[inline(always)]
-    pub fn bound(&self, memory: &Memory<V>, caution: V) -> V {
-        memory.peak.max(memory.variance.mul_add(caution, self.floor))
+    pub fn bound(&self, memory: &Memory<V>, variance_factor: V) -> V {
+        memory.peak.max(memory.variance.mul_add(variance_factor, self.floor))
     }
 
     /// η/2.
@@ -77,13 +77,14 @@ impl<V: Vector> Bernstein<V> {
 
     /// Reads the scores off the memory as it is, and returns the least variance.
     #[inline(always)]
-    pub fn scores(&self, cells: &mut Cells<V>) -> V {
+    pub fn scores(&self, cells: &mut Band<V>) -> V {
         let mut least_variance = V::splat(self.isa, 1.0);
         let (count, priors) = (cells.experts, cells.priors);
         let states = cells.memory.chunks_exact(count).zip(cells.work.chunks_exact_mut(count));
         for (cell, (memory, scores)) in states.enumerate() {
-            for (k, &caution) in priors.caution(cell, count).iter().enumerate() {
-                let half_rate = self.half_rate(Root::begin(self.bound(&memory[k], caution)));
+            for (k, &variance_factor) in priors.variance_factor(cell, count).iter().enumerate() {
+                let half_rate =
+                    self.half_rate(Root::begin(self.bound(&memory[k], variance_factor)));
                 scores[k] = self.score(&memory[k], half_rate);
                 least_variance = least_variance.min(memory[k].variance);
             }
@@ -93,13 +94,13 @@ impl<V: Vector> Bernstein<V> {
 
     /// The ln η of `boa`'s softmax, applied after the exponential so that no logarithm is needed.
     #[inline(always)]
-    pub fn weigh_by_rate(&self, cells: &mut Cells<V>) {
+    pub fn weigh_by_rate(&self, cells: &mut Band<V>) {
         let (count, priors) = (cells.experts, cells.priors);
         let states = cells.memory.chunks_exact(count).zip(cells.work.chunks_exact_mut(count));
         for (cell, (memory, powers)) in states.enumerate() {
-            for (k, &caution) in priors.caution(cell, count).iter().enumerate() {
-                powers[k] =
-                    powers[k] * self.half_rate(Root::begin(self.bound(&memory[k], caution)));
+            for (k, &variance_factor) in priors.variance_factor(cell, count).iter().enumerate() {
+                powers[k] = powers[k]
+                    * self.half_rate(Root::begin(self.bound(&memory[k], variance_factor)));
             }
         }
     }

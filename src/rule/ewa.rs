@@ -2,12 +2,12 @@
 
 use std::f64::consts::LOG2_E;
 
-use super::{Cells, Tuning, accumulate};
+use super::{Band, Tuning, accumulate};
 use crate::simd::Vector;
 
 /// Writes γR in base 2, and returns the least variance.
 #[inline(always)]
-pub fn scores<V: Vector>(tuning: &Tuning, cells: &mut Cells<V>, learn: bool) -> V {
+pub fn scores<V: Vector>(tuning: &Tuning, cells: &mut Band<V>, learn: bool) -> V {
     let isa = cells.isa;
     let (keep, gain) = (V::splat(isa, 1.0 - tuning.forget), V::splat(isa, tuning.gamma * LOG2_E));
     let mut least_variance = V::splat(isa, 1.0);

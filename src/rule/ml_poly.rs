@@ -1,11 +1,11 @@
 //! Polynomially weighted averages with one learning rate per expert.
 
-use super::{Cells, Tuning, accumulate};
+use super::{Band, Tuning, accumulate};
 use crate::simd::Vector;
 
 /// Writes a multiple of max(R, tiny)/V, and returns the least variance.
 #[inline(always)]
-pub fn scores<V: Vector>(tuning: &Tuning, cells: &mut Cells<V>, learn: bool) -> V {
+pub fn scores<V: Vector>(tuning: &Tuning, cells: &mut Band<V>, learn: bool) -> V {
     let (isa, experts) = (cells.isa, cells.experts);
     let keep = V::splat(isa, 1.0 - tuning.forget);
     let (one, floor) = (V::splat(isa, 1.0), V::splat(isa, V::GUARDS.floor));

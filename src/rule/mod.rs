@@ -7,6 +7,7 @@ mod bernstein;
 mod ewa;
 mod ml_poly;
 mod newcomer;
+pub mod opera;
 mod pipeline;
 mod shrink;
 pub mod single_pass;
@@ -14,7 +15,7 @@ mod softmax;
 
 use serde::Deserialize;
 
-use crate::loss::Hearing;
+use crate::loss::ScoredRows;
 use crate::prior::BandPriors;
 use crate::simd::Vector;
 use crate::vectorized;
@@ -29,6 +30,12 @@ pub enum Rule {
     Boa,
     MlPoly,
     Ewa,
+    OperaMlPoly,
+    OperaBoa,
+    MlProd,
+    OperaFixedShare,
+    Ogd,
+    Ridge,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
@@ -45,6 +52,15 @@ pub struct Tuning {
     pub hard_threshold: f64,
     /// γ.
     pub gamma: f64,
+    /// The learning rate of opera's fixed share.
+    pub eta: Option<f64>,
+    /// What opera's fixed share mixes in, or how fast the steps of gradient descent shrink.
+    pub alpha: Option<f64>,
+    /// The ridge penalty.
+    #[serde(rename = "lambda_")]
+    pub lambda: Option<f64>,
+    /// Whether gradient descent keeps its weights convex.
+    pub simplex: bool,
 }
 
 impl Default for Tuning {
@@ -56,11 +72,15 @@ impl Default for Tuning {
             soft_threshold: 0.0,
             hard_threshold: 0.0,
             gamma: 1.0,
+            eta: None,
+            alpha: None,
+            lambda: None,
+            simplex: true,
         }
     }
 }
 
-/// All that a rule remembers of one expert in one cell.
+/// All that a rule remembers of one expert in one cell. [`opera`] says what its rules keep here.
 #[derive(Clone, Copy)]
 pub struct Memory<V> {
     /// R.
@@ -72,13 +92,13 @@ pub struct Memory<V> {
 }
 
 /// A band of cells on its way through a rule.
-pub struct Cells<'a, V: Vector> {
+pub struct Band<'a, V: Vector> {
     pub isa: V::Isa,
     pub experts: usize,
     pub priors: BandPriors<'a, V>,
     pub memory: &'a mut [Memory<V>],
     pub work: &'a mut [V],
-    /// Room for a vector a cell.
+    /// Working memory: a vector a cell.
     pub scales: &'a mut [V],
 }
 
@@ -86,10 +106,10 @@ pub struct Cells<'a, V: Vector> {
 pub enum Regrets<'a, V: Vector> {
     /// Nothing: the coefficients are read off the memory as it is.
     None,
-    /// Those in [`Cells::work`].
+    /// Those in [`Band::work`].
     Stored,
-    /// Those of one lesson, worked out on the way. Only where [`Tuning::is_bernstein`].
-    Of(Hearing<'a, V>),
+    /// Those of one feedback, worked out on the way. Only where [`Tuning::is_bernstein`].
+    Of(ScoredRows<'a, V>),
 }
 
 impl Tuning {
@@ -97,17 +117,31 @@ impl Tuning {
         matches!(self.rule, Rule::Bewa | Rule::Boa)
     }
 
+    pub fn is_opera(&self) -> bool {
+        !matches!(self.rule, Rule::Bewa | Rule::Boa | Rule::MlPoly | Rule::Ewa)
+    }
+
+    /// Whether the weights are never negative and sum to 1.
+    pub fn is_convex(&self) -> bool {
+        self.rule != Rule::Ridge && (self.rule != Rule::Ogd || self.simplex)
+    }
+
     fn has_threshold(&self) -> bool {
         self.soft_threshold > 0.0 || self.hard_threshold > 0.0
     }
 
-    /// Updates the memory, and writes the coefficients to [`Cells::work`]. Returns whether any
+    /// Updates the memory, and writes the coefficients to [`Band::work`]. Returns whether any
     /// expert is a newcomer in any cell.
-    pub fn coefficients<V: Vector>(&self, cells: &mut Cells<V>, regrets: Regrets<V>) -> bool {
+    pub fn coefficients<V: Vector>(&self, cells: &mut Band<V>, regrets: Regrets<V>) -> bool {
         let (isa, learn) = (cells.isa, !matches!(regrets, Regrets::None));
         let piped = if self.is_bernstein() && learn { self.pipe(cells, regrets) } else { None };
+        if self.is_opera() {
+            opera::scores(self, cells, learn);
+        }
         vectorized!(isa, {
             let least_variance = match piped {
+                // opera's rules have their own ways with newcomers.
+                _ if self.is_opera() => V::splat(isa, 1.0),
                 Some(least_variance) => least_variance,
                 None => self.powers(cells, learn),
             };
@@ -125,13 +159,13 @@ impl Tuning {
 
     /// A Bernstein update, which writes the powers of the scores and returns the least variance.
     /// Returns nothing if a score was too large for that, and then only the memory is right.
-    fn pipe<V: Vector>(&self, cells: &mut Cells<V>, regrets: Regrets<V>) -> Option<V> {
+    fn pipe<V: Vector>(&self, cells: &mut Band<V>, regrets: Regrets<V>) -> Option<V> {
         let isa = cells.isa;
         vectorized!(isa, {
             let mut pipeline = Pipeline::<V, false>::new(Bernstein::new(isa, self));
             match regrets {
-                Regrets::Of(hearing) => pipeline.hear(&hearing, cells),
-                _ => pipeline.read(cells),
+                Regrets::Of(scored) => pipeline.push_scored(&scored, cells),
+                _ => pipeline.push_stored(cells),
             }
             let extremes = pipeline.drain(cells);
             self.within_reach(isa, extremes.widest_score).then_some(extremes.least_variance)
@@ -141,12 +175,12 @@ impl Tuning {
     /// Writes what each expert's share is in proportion to, and returns the least variance. With
     /// `learn`, a rule that has no pipeline first updates its memory.
     #[inline(always)]
-    fn powers<V: Vector>(&self, cells: &mut Cells<V>, learn: bool) -> V {
+    fn powers<V: Vector>(&self, cells: &mut Band<V>, learn: bool) -> V {
         let isa = cells.isa;
         let least_variance = match self.rule {
-            Rule::Bewa | Rule::Boa => Bernstein::new(isa, self).scores(cells),
             Rule::Ewa => ewa::scores(self, cells, learn),
             Rule::MlPoly => return ml_poly::scores(self, cells, learn),
+            _ => Bernstein::new(isa, self).scores(cells),
         };
         if !self.within_reach(isa, softmax::widest(cells)) {
             if V::any(isa, least_variance.at_most(self.no_history(isa))) {
@@ -172,7 +206,7 @@ impl Tuning {
         // Two rules divide by the variance, so one that is next to nothing is none to them.
         match self.rule {
             Rule::Boa | Rule::MlPoly => V::splat(isa, V::GUARDS.floor),
-            Rule::Bewa | Rule::Ewa => V::splat(isa, 0.0),
+            _ => V::splat(isa, 0.0),
         }
     }
 }

@@ -7,7 +7,7 @@
 use std::cell::Cell;
 
 use super::bernstein::Bernstein;
-use super::{Cells, Hearing, Memory};
+use super::{Band, Memory, ScoredRows};
 use crate::simd::{Exp2, Isa, Power, Root, Vector};
 
 /// How many turns after a regret goes in, its V and E are updated.
@@ -25,13 +25,13 @@ pub struct Extremes<V> {
     pub widest_score: V,
 }
 
-/// What each stage left for the next. `SEASONED` promises that there are no newcomers.
+/// What each stage left for the next. `NO_NEWCOMERS` promises that there are no newcomers.
 #[derive(Clone, Copy)]
-pub struct Pipeline<V: Vector, const SEASONED: bool> {
+pub struct Pipeline<V: Vector, const NO_NEWCOMERS: bool> {
     rule: Bernstein<V>,
     exp2: Exp2<V>,
     regret: V,
-    caution: V,
+    variance_factor: V,
     /// These two hand on the regret as well.
     bound: (V, V),
     root: (Root<V>, V),
@@ -41,7 +41,7 @@ pub struct Pipeline<V: Vector, const SEASONED: bool> {
     pub extremes: Extremes<V>,
 }
 
-impl<V: Vector, const SEASONED: bool> Pipeline<V, SEASONED> {
+impl<V: Vector, const NO_NEWCOMERS: bool> Pipeline<V, NO_NEWCOMERS> {
     #[inline(always)]
     pub fn new(rule: Bernstein<V>) -> Self {
         let (zero, one) = (V::splat(rule.isa, 0.0), V::splat(rule.isa, 1.0));
@@ -51,7 +51,7 @@ impl<V: Vector, const SEASONED: bool> Pipeline<V, SEASONED> {
             rule,
             exp2,
             regret: zero,
-            caution: one,
+            variance_factor: one,
             bound: (one, zero),
             root: (Root::begin(one), zero),
             score: zero,
@@ -68,7 +68,7 @@ impl<V: Vector, const SEASONED: bool> Pipeline<V, SEASONED> {
     pub fn turn(
         &mut self,
         regret: V,
-        caution: V,
+        variance_factor: V,
         newer: Option<&Cell<Memory<V>>>,
         older: Option<&Cell<Memory<V>>>,
     ) -> V {
@@ -87,10 +87,10 @@ impl<V: Vector, const SEASONED: bool> Pipeline<V, SEASONED> {
         self.root = (Root::begin(self.bound.0), self.bound.1);
         if let Some(place) = newer {
             let mut memory = place.get();
-            rule.update_spread::<SEASONED>(&mut memory, self.regret);
+            rule.update_spread::<NO_NEWCOMERS>(&mut memory, self.regret);
             place.set(memory);
-            self.bound = (rule.bound(&memory, caution), self.regret);
-            if !SEASONED {
+            self.bound = (rule.bound(&memory, variance_factor), self.regret);
+            if !NO_NEWCOMERS {
                 extremes.least_variance = extremes.least_variance.min(memory.variance);
             }
         }
@@ -109,25 +109,25 @@ impl<V: Vector, const SEASONED: bool> Pipeline<V, SEASONED> {
     ) {
         let memory = Cell::from_mut(memory).as_slice_of_cells();
         let (newer, older) = (index.wrapping_sub(SPREAD_LAG), index.wrapping_sub(REGRET_LAG));
-        let caution = std::mem::replace(&mut self.caution, input.1);
-        let power = self.turn(input.0, caution, memory.get(newer), memory.get(older));
+        let variance_factor = std::mem::replace(&mut self.variance_factor, input.1);
+        let power = self.turn(input.0, variance_factor, memory.get(newer), memory.get(older));
         if let Some(place) = powers.get_mut(index.wrapping_sub(DEPTH)) {
             *place = power;
         }
     }
 
-    /// Takes in the regrets of the first cells, as many as `hearing` has verdicts on.
+    /// Takes in the regrets of the first cells, as many as have been scored.
     #[inline(always)]
-    pub fn hear(&mut self, hearing: &Hearing<V>, cells: &mut Cells<V>) {
+    pub fn push_scored(&mut self, scored: &ScoredRows<V>, cells: &mut Band<V>) {
         let (isa, count, priors) = (cells.isa, cells.experts, cells.priors);
         let (memory, powers) = (&mut *cells.memory, &mut *cells.work);
-        let parts = hearing.experts.chunks_exact(count).zip(hearing.upcoming.chunks_exact(count));
-        for (cell, ((experts, upcoming), &verdict)) in parts.zip(hearing.verdicts).enumerate() {
-            let caution = priors.caution(cell, count);
+        let parts = scored.experts.chunks_exact(count).zip(scored.upcoming.chunks_exact(count));
+        for (cell, ((experts, upcoming), &tangent)) in parts.zip(scored.tangents).enumerate() {
+            let variance_factor = priors.variance_factor(cell, count);
             for k in 0..count {
                 isa.prefetch(&upcoming[k]);
                 self.push(
-                    (verdict.regret(isa, experts[k]), caution[k]),
+                    (tangent.regret(isa, experts[k]), variance_factor[k]),
                     cell * count + k,
                     memory,
                     powers,
@@ -138,20 +138,22 @@ impl<V: Vector, const SEASONED: bool> Pipeline<V, SEASONED> {
 
     /// Takes in the regrets that are stored where their powers will go.
     #[inline(always)]
-    pub fn read(&mut self, cells: &mut Cells<V>) {
+    pub fn push_stored(&mut self, cells: &mut Band<V>) {
         let (count, priors) = (cells.experts, cells.priors);
         let (memory, work) = (&mut *cells.memory, &mut *cells.work);
         for cell in 0..memory.len() / count {
-            for (index, &caution) in (cell * count..).zip(priors.caution(cell, count)) {
-                self.push((work[index], caution), index, memory, work);
+            for (index, &variance_factor) in
+                (cell * count..).zip(priors.variance_factor(cell, count))
+            {
+                self.push((work[index], variance_factor), index, memory, work);
             }
         }
     }
 
     /// Gives out the last powers, once all regrets have gone in.
     #[inline(always)]
-    pub fn drain(mut self, cells: &mut Cells<V>) -> Extremes<V> {
-        let (idle, end) = ((self.regret, self.caution), cells.memory.len());
+    pub fn drain(mut self, cells: &mut Band<V>) -> Extremes<V> {
+        let (idle, end) = ((self.regret, self.variance_factor), cells.memory.len());
         for index in end..end + DEPTH {
             self.push(idle, index, cells.memory, cells.work);
         }

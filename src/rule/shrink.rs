@@ -1,17 +1,17 @@
 //! From scores to coefficients: the prior, the thresholds and the fixed share.
 
-use super::{Cells, Rule, Tuning};
+use super::{Band, Rule, Tuning};
 use crate::simd::Vector;
 
 #[inline(always)]
-pub fn normalise_and_shrink<V: Vector>(tuning: &Tuning, cells: &mut Cells<V>) {
+pub fn normalise_and_shrink<V: Vector>(tuning: &Tuning, cells: &mut Band<V>) {
     let (isa, experts) = (cells.isa, cells.experts);
     let members = cells.priors.members as f64;
     let own_share = V::splat(isa, 1.0 - tuning.fixed_share);
     let thresholded = tuning.has_threshold();
     let zero = V::splat(isa, 0.0);
-    // ml_poly's coefficients sum to 1. The other rules multiply a softmax by K·β0.
-    let convex = tuning.rule == Rule::MlPoly;
+    // These rules' coefficients sum to 1. The others multiply a softmax by K·β0.
+    let convex = tuning.rule == Rule::MlPoly || tuning.is_opera();
     let target = V::splat(isa, if convex { 1.0 } else { members });
 
     let fixed_share = &cells.priors.fixed_share[..experts];

@@ -11,7 +11,7 @@ use std::ops::Range;
 use super::bernstein::Bernstein;
 use super::pipeline::{DEPTH, Pipeline, REGRET_LAG, SPREAD_LAG};
 use super::shrink::{self, Threshold};
-use super::{Cells, Hearing, Rule, Tuning};
+use super::{Band, Rule, ScoredRows, Tuning};
 use crate::axis::forward_row;
 use crate::layout::Layout;
 use crate::simd::{Isa, Vector};
@@ -53,28 +53,28 @@ impl<'a, V: Vector> SinglePass<'a, V> {
     }
 
     /// Takes in the [`head_rows`]. `cells` are all the cells, here and below.
-    pub fn begin(&mut self, cells: &mut Cells<V>, head: &Hearing<V>) {
+    pub fn begin(&mut self, cells: &mut Band<V>, head: &ScoredRows<V>) {
         vectorized!(cells.isa, {
             let mut pipeline = self.pipeline;
-            pipeline.hear(head, cells);
+            pipeline.push_scored(head, cells);
             self.pipeline = pipeline;
             self.finish_rows(cells, 0..1);
         })
     }
 
     /// Takes in the next rows.
-    pub fn proceed(&mut self, cells: &mut Cells<V>, rows: Range<usize>, hearing: &Hearing<V>) {
+    pub fn proceed(&mut self, cells: &mut Band<V>, rows: Range<usize>, scored: &ScoredRows<V>) {
         match self.tuning.has_threshold() {
-            true => self.turn_through::<true>(cells, rows, hearing),
-            false => self.turn_through::<false>(cells, rows, hearing),
+            true => self.turn_through::<true>(cells, rows, scored),
+            false => self.turn_through::<false>(cells, rows, scored),
         }
     }
 
     fn turn_through<const THRESHOLD: bool>(
         &mut self,
-        cells: &mut Cells<V>,
+        cells: &mut Band<V>,
         rows: Range<usize>,
-        hearing: &Hearing<V>,
+        scored: &ScoredRows<V>,
     ) {
         let (isa, count, priors) = (cells.isa, cells.experts, cells.priors);
         let (width, lag) = (self.layout.row_vectors(), lag(&self.layout));
@@ -83,7 +83,7 @@ impl<'a, V: Vector> SinglePass<'a, V> {
         let memory = Cell::from_mut(&mut *cells.memory).as_slice_of_cells();
         vectorized!(isa, {
             // Windows of one length, so that one index serves them all without a check.
-            let (experts, upcoming) = (&hearing.experts[..length], &hearing.upcoming[..length]);
+            let (experts, upcoming) = (&scored.experts[..length], &scored.upcoming[..length]);
             let powers = &work[start - DEPTH..][..length];
             let scaled = &work[start - lag * width..][..length];
             let summed = &work[start - lag * width + count..][..length];
@@ -93,19 +93,20 @@ impl<'a, V: Vector> SinglePass<'a, V> {
             let ahead = &memory[(start + AHEAD).min(memory.len() - length)..][..length];
 
             let zero = V::splat(isa, 0.0);
-            let (caution, prior) = (priors.caution(0, count)[0], priors.weight(0, count)[0]);
+            let (variance_factor, prior) =
+                (priors.variance_factor(0, count)[0], priors.weight(0, count)[0]);
             let (members, fixed_share) = (V::splat(isa, count as f64), priors.fixed_share[0]);
             let own_share = V::splat(isa, 1.0 - self.tuning.fixed_share);
             let (mut pipeline, mut total, mut highest, mut first) = (self.pipeline, zero, zero, 0);
             for power in &scaled[..count] {
                 (total, highest) = (total + power.get(), highest.max(power.get()));
             }
-            for (row, verdicts) in rows.zip(hearing.verdicts.chunks_exact(self.layout.blocks)) {
+            for (row, tangents) in rows.zip(scored.tangents.chunks_exact(self.layout.blocks)) {
                 let link = match self.down {
                     Some(chain) => V::coefficient(isa, chain.links[row - lag].previous),
                     None => zero,
                 };
-                for &verdict in verdicts {
+                for &tangent in tangents {
                     let mut threshold =
                         Threshold::new(isa, self.tuning, members / total, highest * prior);
                     let scale = members / total * own_share * prior;
@@ -124,9 +125,9 @@ impl<'a, V: Vector> SinglePass<'a, V> {
                         };
                         scaled[i].set(above[i].get().mul_add(link, coefficient));
 
-                        let regret = verdict.seasoned_regret(experts[i]);
+                        let regret = tangent.regret_with_history(experts[i]);
                         let (newer, older) = (Some(&newer[i]), Some(&older[i]));
-                        powers[i].set(pipeline.turn(regret, caution, newer, older));
+                        powers[i].set(pipeline.turn(regret, variance_factor, newer, older));
                     }
                     first += count;
                 }
@@ -136,7 +137,7 @@ impl<'a, V: Vector> SinglePass<'a, V> {
     }
 
     /// Returns false if a score was too large for the pipeline. Then only the memory is right.
-    pub fn finish(self, cells: &mut Cells<V>) -> bool {
+    pub fn finish(self, cells: &mut Band<V>) -> bool {
         vectorized!(cells.isa, {
             let extremes = self.pipeline.drain(cells);
             self.finish_rows(cells, self.layout.rows - lag(&self.layout)..self.layout.rows);
@@ -145,11 +146,11 @@ impl<'a, V: Vector> SinglePass<'a, V> {
     }
 
     #[inline(always)]
-    fn finish_rows(&self, cells: &mut Cells<V>, rows: Range<usize>) {
+    fn finish_rows(&self, cells: &mut Band<V>, rows: Range<usize>) {
         let width = self.layout.row_vectors();
         for row in rows {
             let work = &mut cells.work[row * width..][..width];
-            let mut own = Cells { work, memory: &mut [], scales: cells.scales, ..*cells };
+            let mut own = Band { work, memory: &mut [], scales: cells.scales, ..*cells };
             shrink::normalise_and_shrink(self.tuning, &mut own);
             if let Some(chain) = self.down {
                 forward_row(cells.isa, chain, cells.work, width, row);

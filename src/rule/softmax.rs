@@ -1,11 +1,11 @@
 //! The exponential half of a softmax.
 
-use super::Cells;
+use super::Band;
 use crate::simd::{Exp2, Vector};
 
 /// The largest absolute score.
 #[inline(always)]
-pub fn widest<V: Vector>(cells: &Cells<V>) -> V {
+pub fn widest<V: Vector>(cells: &Band<V>) -> V {
     let zero = V::splat(cells.isa, 0.0);
     let mut widest = zero;
     for cell in cells.work.chunks_exact(cells.experts) {
@@ -20,7 +20,7 @@ pub fn widest<V: Vector>(cells: &Cells<V>) -> V {
 
 /// Replaces base-2 scores by their powers.
 #[inline(always)]
-pub fn exponentiate<V: Vector>(cells: &mut Cells<V>) {
+pub fn exponentiate<V: Vector>(cells: &mut Band<V>) {
     let (isa, work) = (cells.isa, &mut *cells.work);
     let exp2 = Exp2::new(isa);
     let mut begun = exp2.begin(V::splat(isa, 0.0));
@@ -38,7 +38,7 @@ pub fn exponentiate<V: Vector>(cells: &mut Cells<V>) {
 
 /// Makes each cell's highest score zero, and raises those that fall below the least weight.
 #[inline(always)]
-pub fn subtract_highest<V: Vector>(cells: &mut Cells<V>) {
+pub fn subtract_highest<V: Vector>(cells: &mut Band<V>) {
     let lowest = V::splat(cells.isa, V::GUARDS.tiny.log2());
     for scores in cells.work.chunks_exact_mut(cells.experts) {
         let mut highest = scores[0];

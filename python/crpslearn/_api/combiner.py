@@ -10,10 +10,15 @@ from .._runtime import Resources
 from .._spec.options import CombineOptions, Options, split_options
 from .._stages import presets
 from .._stages.presets import Specification
+from .awake import confidence_in
 
 
 def combine(
-    data: Forecasts, params: Specification = "auto", **options: Unpack[CombineOptions]
+    data: Forecasts,
+    params: Specification = "auto",
+    *,
+    awake: Any = None,
+    **options: Unpack[CombineOptions],
 ) -> Result:
     """Combine the experts step by step, each forecast from the outcomes known before it.
 
@@ -24,13 +29,16 @@ def combine(
     candidates, (saved, resources) = _specified(params, options)
     rounds = rounds_in(data)
     model = Model.first(candidates, saved, rounds)
-    return _issued(model, rounds, resources, learn=True, remember=False)[1]
+    return _issued(model, rounds, resources, awake, learn=True, remember=False)[1]
 
 
 def _issued(
-    model: Model, rounds: Rounds, resources: Resources, *, learn: bool, remember: bool
+    model: Model, rounds: Rounds, resources: Resources, awake: Any, *, learn: bool, remember: bool
 ) -> tuple[Model, Result]:
-    after, predictions, trace = model.issue(rounds, resources, learn=learn, remember=remember)
+    confidence = None if awake is None else confidence_in(awake, rounds)
+    after, predictions, trace = model.issue(
+        rounds, resources, learn=learn, remember=remember, awake=confidence
+    )
     schema, options = model.schema.extended(rounds), model.options
     if list(rounds.labels.experts.keys) != schema.experts:
         # The weights are those of all the model's experts, so the result's data have them all.

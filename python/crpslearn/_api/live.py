@@ -43,7 +43,9 @@ class Combiner:
         self._model: Model | None = None
         self._lock = threading.RLock()
 
-    def run(self, data: Forecasts, *, on_conflict: OnConflict = "error") -> Result:
+    def run(
+        self, data: Forecasts, *, on_conflict: OnConflict = "error", awake: Any = None
+    ) -> Result:
         """Forecast and learn through `data`, after all that the model has seen."""
         keep_first = _keeps_first(on_conflict)
         with self._lock:
@@ -58,10 +60,12 @@ class Combiner:
                 outcomes = rounds.labels.outcomes or Outcomes.of(rounds)
                 if outcomes.as_of is None:
                     model, _ = model.with_outcomes(outcomes, keep_first)
-            self._model, result = _issued(model, rounds, self._resources, learn=True, remember=True)
+            self._model, result = _issued(
+                model, rounds, self._resources, awake, learn=True, remember=True
+            )
             return result
 
-    def predict(self, forecasts: Any) -> Result:
+    def predict(self, forecasts: Any, *, awake: Any = None) -> Result:
         """Issue and remember a forecast. Outcomes that come with `forecasts` are not learned.
 
         `forecasts` is a `Forecasts`, a table or path like the last one, or a (D, P, K) array.
@@ -71,7 +75,7 @@ class Combiner:
             model = self._model or Model.first(self._params, self._options, rounds)
             rounds = model.continuing(rounds, may_repeat=True)
             self._model, result = _issued(
-                model, rounds, self._resources, learn=False, remember=True
+                model, rounds, self._resources, awake, learn=False, remember=True
             )
             return result
 

@@ -52,6 +52,8 @@ def perform_on_cluster(
 ) -> tuple[Outputs, State]:
     """Split by series as far as they go, and then by candidates. The result equals `perform`'s."""
     distributed = import_extra("distributed", "cluster")
+    if client.status != "running":
+        raise ParameterError(f"the Dask client is {client.status}; connect a new one")
     slots = sum(client.nthreads().values())
     if not slots:
         raise ParameterError(
@@ -59,7 +61,9 @@ def perform_on_cluster(
         )
     tasks = slots * _TASKS_PER_THREAD
     all_groups = [Groups.of(work, part) for part in _cuts(work.inputs.timeline.groups, tasks)]
-    candidate_cuts = _cuts(len(work.candidates), -(-tasks // len(all_groups)))
+    # The candidates of a race are compared as they go, so they stay together.
+    parts = 1 if work.settings["race"] else -(-tasks // len(all_groups))
+    candidate_cuts = _cuts(len(work.candidates), parts)
     sizes, joined = {}, []
     try:
         for groups in all_groups:

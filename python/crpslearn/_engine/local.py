@@ -4,7 +4,7 @@ import json
 import math
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -26,9 +26,13 @@ class Inputs:
     levels: Floats
     #: Flat: one weight per expert, or one per marginal, level and expert.
     prior: Floats
+    #: Flat, by marginal, level and expert. Empty for none.
+    starting_regret: Floats
     #: The experts of the rounds that earlier calls issued, and of this call's.
     held: Floats
     new: Floats
+    #: (held and new rounds, experts): each expert's confidence.
+    awake: Floats
     timeline: Timeline
     #: The step at which each expert joins each group.
     joined: Ints
@@ -40,14 +44,15 @@ class Inputs:
 class State:
     """What a set of candidates carries from call to call."""
 
-    #: Per candidate: (groups, 3, reduced marginals, reduced levels, experts) of R, V and E².
+    #: Per candidate: (groups, fields, reduced marginals, reduced levels, experts). The fields of
+    #: most rules are R, V and E². One that has dropped out of every race has no groups.
     memory: list[Floats]
-    #: (candidates, groups)
+    #: (candidates, groups): infinite where the candidate has dropped out of the race.
     scores: Floats
     #: (candidates, open rounds, marginals, levels): each candidate's own forecasts.
     issued: Floats
-    #: (groups,): whether there has been an update.
-    started: Bools
+    #: (groups,): how many updates there have been.
+    updates: Ints
     #: (groups, experts): who has joined.
     members: Bools
 
@@ -93,7 +98,7 @@ class Candidates:
 @dataclass(frozen=True)
 class Work:
     candidates: Candidates
-    #: loss, gradient, sort, forget_loss and precision.
+    #: The options that the engine reads, by their public names.
     settings: dict[str, Any]
     inputs: Inputs
     state: State | None
@@ -102,44 +107,65 @@ class Work:
     budget: int | None = None
 
 
-def perform(work: Work, runtime: Runtime) -> tuple[Outputs, State]:
-    inputs, timeline, before = work.inputs, work.inputs.timeline, work.state
-    _, marginals, levels, experts = inputs.new.shape
-    count, groups = len(work.candidates), timeline.groups
-    plan = work.candidates.plan(runtime.threads)
-    shapes = plan.reduced_shapes()
-    if count == groups == 1 and inputs.new.size + inputs.held.size <= _QUICK and not work.budget:
-        threads, share_experts = IN_PLACE, False
-    else:
-        threads, share_experts = _fit_in_memory(work, shapes, runtime.threads)
+@dataclass(frozen=True)
+class _Allowance:
+    """How much of the machine a call may use."""
 
-    memory_groups = groups if work.keep_state or before else 0
+    threads: int = IN_PLACE
+    #: Whether all candidates share one packed copy of the data.
+    share_experts: bool = False
+    #: How many candidates may keep their progress at a cut of a race.
+    most_paused: int = 0
+
+
+def perform(work: Work, runtime: Runtime) -> tuple[Outputs, State]:
+    inputs, before = work.inputs, work.state
+    _, marginals, levels, experts = inputs.new.shape
+    count, groups = len(work.candidates), inputs.timeline.groups
+    plan = work.candidates.plan(runtime.threads)
+    scores = np.zeros((count, groups))
+    if before is not None:
+        scores[:, : len(before.updates)] = before.scores
+    kept_groups = groups * bool(work.keep_state or before)
+    shapes: list[tuple[int, ...]] = [
+        (kept_groups * runs, *shape)
+        for runs, shape in zip(_still_running(scores), plan.state_shapes(experts), strict=True)
+    ]
+    if count == groups == 1 and inputs.new.size + inputs.held.size <= _QUICK and not work.budget:
+        allowance = _Allowance()
+    else:
+        allowance = _fit_in_memory(work, shapes, runtime.threads)
+
     state = State(
-        memory=[np.zeros((memory_groups, 3, *shape, experts)) for shape in shapes],
-        scores=np.zeros((count, groups)),
+        memory=[np.zeros(shape) for shape in shapes],
+        scores=scores,
         issued=np.empty((count, int((inputs.keep >= 0).sum()), marginals, levels)),
-        started=np.zeros(groups, bool),
+        updates=np.zeros(groups, np.int64),
         members=inputs.joined < NEVER_JOINS,
     )
+    held = np.empty((count, 0, marginals, levels))
     if before is not None:
         # Series and experts that are new since then start from zeros.
-        old_groups, old_experts = before.members.shape
         for memory, old in zip(state.memory, before.memory, strict=True):
-            memory[:old_groups, ..., :old_experts] = old
-        state.scores[:, :old_groups] = before.scores
-        state.started[:old_groups] = before.started
+            memory[tuple(map(slice, old.shape))] = old[: len(memory)]
+        state.updates[: len(before.updates)] = before.updates
+        held = np.ascontiguousarray(before.issued)
     outputs = empty_outputs(work)
-    settings = work.settings | {
-        "share_experts": share_experts,
-        "instruction_set": os.environ.get("CRPSLEARN_SIMD") or None,
-    }
-    held = (
-        np.ascontiguousarray(before.issued) if before else np.empty((count, 0, marginals, levels))
-    )
-    plan.run(json.dumps(settings), inputs, held, state, outputs, replace(runtime, threads=threads))
+    settings = work.settings | asdict(allowance)
+    settings["instruction_set"] = os.environ.get("CRPSLEARN_SIMD") or None
+    runtime = replace(runtime, threads=allowance.threads)
+    state.updates[:] = plan.run(json.dumps(settings), inputs, held, state, outputs, runtime)
+    return outputs, _without_dropped(state)
 
-    state.started[timeline.group[timeline.learned.any(axis=1)]] = True
-    return outputs, state
+
+def _still_running(scores: Floats) -> list[bool]:
+    return np.isfinite(scores.min(axis=1)).tolist()  # type: ignore[no-any-return]
+
+
+def _without_dropped(state: State) -> State:
+    """Free the memory of the candidates that have dropped out of every group's race."""
+    pairs = zip(state.memory, _still_running(state.scores), strict=True)
+    return replace(state, memory=[memory if runs else memory[:0].copy() for memory, runs in pairs])
 
 
 def empty_outputs(work: Work) -> Outputs:
@@ -158,24 +184,22 @@ def empty_outputs(work: Work) -> Outputs:
 def _aligned(shape: tuple[int, ...]) -> Floats:
     """An empty array that starts on a cache line, which the engine fills a third faster."""
     size, line = math.prod(shape), 8
-    room = np.empty(size + line)
-    start = -room.ctypes.data // room.itemsize % line
-    return room[start : start + size].reshape(shape)
+    padded = np.empty(size + line)
+    start = -padded.ctypes.data // padded.itemsize % line
+    return padded[start : start + size].reshape(shape)
 
 
-def _fit_in_memory(work: Work, shapes: list[tuple[int, int]], threads: int) -> tuple[int, bool]:
-    """How many candidates run at once, and whether they share one packed copy of the data."""
+def _fit_in_memory(work: Work, shapes: list[tuple[int, ...]], threads: int) -> _Allowance:
+    """`shapes` are those of the candidates' arrays in `State.memory`."""
     inputs, timeline = work.inputs, work.inputs.timeline
     rounds, marginals, levels, experts = inputs.new.shape
     count, cells, groups = len(shapes), marginals * levels, timeline.groups
-    reduced = [d * p * experts * 3 * 8 for d, p in shapes]
     sizes = {
         "the weight history, which keep_weights=False drops": (
             rounds * work.keep_weights * cells * experts * 8
         ),
         "the candidates' state, which combine() does not keep": (
-            (groups * sum(reduced) if work.keep_state else 0)
-            + count * int((inputs.keep >= 0).sum()) * cells * 8
+            8 * sum(map(math.prod, shapes)) + count * int((inputs.keep >= 0).sum()) * cells * 8
         ),
         "the forecasts and the candidates' losses": (
             rounds * (cells + 2 * marginals + count + 24) * 8 + groups * cells * experts * 8
@@ -186,7 +210,8 @@ def _fit_in_memory(work: Work, shapes: list[tuple[int, int]], threads: int) -> t
     # A running candidate also holds every round that still waits for an outcome.
     waiting = int((timeline.due.max(axis=1) - timeline.step).max(initial=1))
     at_once = longest // max(1, int(timeline.step.max(initial=0)) + 1)
-    running = max(reduced) + round_bytes * (4 + min(longest, max(1, waiting * at_once)))
+    open_rounds = min(longest, max(1, waiting * at_once))
+    running = 8 * max(math.prod(shape[1:]) for shape in shapes) + round_bytes * (4 + open_rounds)
     fixed = sum(sizes.values())
     while threads > 1 and not fits(fixed + min(threads, count * groups) * running, work.budget):
         threads //= 2
@@ -199,4 +224,9 @@ def _fit_in_memory(work: Work, shapes: list[tuple[int, int]], threads: int) -> t
         work.budget,
     )
     packed = min(threads, groups) * longest * round_bytes
-    return threads, count >= _SHARE_FROM and fits(needed + packed, work.budget)
+    share_experts = count >= _SHARE_FROM and fits(needed + packed, work.budget)
+    needed += packed * share_experts
+    paused = -(-count // 2) * work.settings["race"]
+    while paused and not fits(needed + min(threads, groups) * paused * running, work.budget):
+        paused = paused * 3 // 4
+    return _Allowance(threads, share_experts, paused)

@@ -55,6 +55,7 @@ def some_groups(work: Work, groups: Groups) -> Work:
         inputs,
         held=inputs.held[groups.held],
         new=inputs.new[groups.new],
+        awake=inputs.awake[rows],
         timeline=timeline,
         joined=inputs.joined[part],
         keep=places(inputs.keep[rows] >= 0),
@@ -64,7 +65,7 @@ def some_groups(work: Work, groups: Groups) -> Work:
             memory=[memory[part] for memory in state.memory],
             scores=state.scores[:, part],
             issued=state.issued.take(groups.held, axis=1),
-            started=state.started[part],
+            updates=state.updates[part],
             members=state.members[part],
         )
     return replace(work, inputs=inputs, state=state)
@@ -114,13 +115,19 @@ def join_groups(
         own = keep[groups.rows]
         issued[:, own[own >= 0]] = state.issued
     states = [state for _, state in results]
+    memory = []
+    for pieces in zip(*(state.memory for state in states), strict=True):
+        # A candidate may have dropped out of the races of only some parts.
+        joined = np.zeros(
+            (work.inputs.timeline.groups * any(map(len, pieces)), *pieces[0].shape[1:])
+        )
+        for groups, piece in zip(parts, pieces, strict=True):
+            joined[groups.part][: len(piece)] = piece
+        memory.append(joined)
     return outputs, State(
-        memory=[
-            np.concatenate(pieces)
-            for pieces in zip(*(state.memory for state in states), strict=True)
-        ],
+        memory=memory,
         scores=np.concatenate([state.scores for state in states], axis=1),
         issued=issued,
-        started=np.concatenate([state.started for state in states]),
+        updates=np.concatenate([state.updates for state in states]),
         members=np.concatenate([state.members for state in states]),
     )

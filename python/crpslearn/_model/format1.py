@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from .._stages.stage import Arrays
 
 Plain = dict[str, Any]
@@ -49,7 +51,8 @@ def _learners(recipe: Plain, old: Arrays, issued: Any) -> Iterator[tuple[Plain, 
             "issued": issued if count > 1 else forecasts[0],
             "forecasts": forecasts,
             "scores": old[f"team{team}/scores"][place : place + count],
-            "started": old[f"team{team}/started"],
+            "updates": old[f"team{team}/started"].astype(np.int64),
+            "awake": np.ones((old[f"team{team}/issued"].shape[1], 0)),
             "members": old[f"team{team}/members"],
             **{f"memory{index}": old[f"memory{team}/{place + index}"] for index in range(count)},
         }

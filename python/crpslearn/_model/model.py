@@ -20,14 +20,15 @@ from .._stages.recipe import Recipe
 from .._stages.stage import Arrays
 from .._stages.stretch import Rival, Stretch
 from .._types import NO_TIME, Bools, Floats, Ints
-from ..errors import ConflictError, DataError
+from ..errors import ConflictError, DataError, ParameterError
 from .ledger import Entries, Ledger, UpdateReport, one_by_one
 from .schedule import after_learning, joining_steps, scheduled
 from .schema import Schema
 from .trace import Trace
 
 #: Squared regrets must fit a float32, and stay clear of its floors.
-_SINGLE_RANGE = {"quantile": (1e-5, 1e12), "expectile": (1e-2, 1e6)}
+_SINGLE_RANGE = dict.fromkeys(("quantile", "absolute", "percentage"), (1e-5, 1e12))
+_SINGLE_RANGE |= dict.fromkeys(("expectile", "square"), (1e-2, 1e6))
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,13 @@ class Model:
         return rounds.numbered_from(start)
 
     def issue(
-        self, rounds: Rounds, resources: Resources, *, learn: bool, remember: bool
+        self,
+        rounds: Rounds,
+        resources: Resources,
+        *,
+        learn: bool,
+        remember: bool,
+        awake: Floats | None = None,
     ) -> tuple[Self, Floats, Trace]:
         """Forecast `rounds`. Those issued before get the forecast that they got then."""
         self._check_range(rounds)
@@ -89,10 +96,13 @@ class Model:
         )
         is_new = given.time > ledger.last_time[given.series]
         earlier = ledger.entries.take(model._repeated_rows(rounds, given, experts, is_new))
+        awake = self._confidence(
+            awake, places_of(rounds.labels.experts.keys, schema.experts), present.shape
+        )
         if not is_new.all():
-            experts, present = experts[is_new], present[is_new]
+            experts, present, awake = experts[is_new], present[is_new], awake[is_new]
         after, predictions, trace = model._issue_new(
-            rounds, given.take(is_new), experts, present, resources, remember
+            rounds, given.take(is_new), experts, present, awake, resources, remember
         )
         if not is_new.all():
             predictions, trace = _with_repeats(predictions, trace, earlier, is_new)
@@ -104,6 +114,7 @@ class Model:
         new: Entries,
         experts: Floats,
         present: Bools,
+        awake: Floats,
         resources: Resources,
         remember: bool,
     ) -> tuple[Self, Floats, Trace]:
@@ -125,6 +136,8 @@ class Model:
             marginals=schema.marginals,
             levels=np.array(schema.levels),
             prior=options.prior_for(shape, schema.experts, schema.first_experts),
+            starting_regret=options.regret_for(shape, len(schema.experts), schema.first_experts),
+            awake=np.concatenate([np.ones((len(held), awake.shape[1])), awake]),
             experts=experts,
             raw_experts=experts,
             rivals=(),
@@ -201,6 +214,16 @@ class Model:
             history,
             tuple(zip(self.recipe.stages, records, strict=True)),
         )
+
+    def _confidence(self, awake: Floats | None, places: Ints, shape: tuple[int, ...]) -> Floats:
+        """`awake` on all of the model's experts, among whom the data's stand at `places`."""
+        confidence = np.ones(shape)
+        if awake is None:
+            return confidence
+        if not isinstance(self.recipe.stages[self.recipe.chooser], Learn):
+            raise ParameterError("awake needs explicit Params, or a preset that stands for one")
+        confidence[:, places] = awake
+        return confidence
 
     def _check_range(self, rounds: Rounds) -> None:
         if self.options.precision == "double":

@@ -42,7 +42,7 @@ def loss_sums(
     """Score `values` by (round, marginal, level, forecaster). A negative group is left out."""
     grouping = (group, by_marginal, by_level)
     sums = _core.loss_sums(
-        values, rounds.observed, rounds.levels.tolist(), loss == "expectile", grouping, reference
+        values, rounds.observed, rounds.levels.tolist(), loss, grouping, reference
     )
     return Sums(sums[..., 0], sums[..., 1], sums[..., 2])
 

@@ -113,7 +113,7 @@ def summarise(
     summary.counts = counts = {"steps_scored": steps - first, "steps_left_out": first} | _gaps(
         rounds, predictions
     )
-    name = "pinball loss (half the CRPS)" if loss == "quantile" else "expectile loss"
+    name = "pinball loss (half the CRPS)" if loss == "quantile" else f"{loss} loss"
     left_out = f", after leaving out the first {first:,}" if first else ""
     gaps = [
         f"{count:,} {key.replace('_', ' ')}" for key, count in list(counts.items())[2:] if count

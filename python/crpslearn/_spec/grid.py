@@ -1,5 +1,6 @@
 """Grids of candidates."""
 
+from dataclasses import fields
 from typing import Any
 
 import polars as pl
@@ -15,8 +16,22 @@ MOST_CANDIDATES = 1_000_000
 def grid(*, sample: int | None = None, seed: int = 0, **choices: Any) -> list[Params]:
     """Every combination of the choices for `Params`' arguments; the last varies fastest.
 
-    With `sample`, at most that many combinations are drawn with `seed`, and the rest are never
-    built, so the grid may be of any size.
+    Args:
+        sample: Draw at most this many combinations. The rest are never built, so the grid may
+            then be of any size.
+        seed: The seed of that draw.
+        **choices: A value or a list of values for each of `Params`' arguments.
+
+    Returns:
+        The candidates, for `combine` or `Combiner` to select from online.
+
+    Raises:
+        ParameterError: A choice is empty or out of range, or there are over a million candidates.
+
+    Example:
+        >>> import crpslearn as cl
+        >>> cl.grid(rule=["bewa", "ewa"], forget=0.1)
+        [Params(forget=0.1), Params(rule='ewa', forget=0.1)]
     """
     product = Combinations(Params, choices)
     count = product.size if sample is None else _checks.integer("sample", sample, 1)
@@ -30,10 +45,11 @@ def grid(*, sample: int | None = None, seed: int = 0, **choices: Any) -> list[Pa
 
 def varying_parameters(candidates: tuple[Params, ...]) -> pl.DataFrame:
     """A row for each candidate, with the parameters in which they differ."""
-    rows = []
+    rows, names = [], [item.name for item in fields(Params)]
     for params in candidates:
         row: dict[str, Any] = {}
-        for name, value in vars(params).items():
+        for name in names:
+            value = getattr(params, name)
             if name.startswith("basis"):
                 row[name] = None if value is None else repr(value)
             elif name.startswith("smooth") and value is not None:

@@ -13,6 +13,7 @@ from .._runtime import Progress, Resources
 from .._text import label_key, some
 from .._types import Floats
 from ..errors import DataError, ParameterError
+from .losses import LOSSES, Loss, checked_parameter
 
 
 class RunOptions(TypedDict, total=False):
@@ -31,7 +32,7 @@ class RunOptions(TypedDict, total=False):
 class CombineOptions(RunOptions, total=False):
     """The keyword arguments of `combine` and `Combiner`, as docs/api.md describes them."""
 
-    loss: Literal["quantile", "expectile"]
+    loss: Loss
     gradient: bool
     sort: bool
     prior: Any
@@ -44,6 +45,9 @@ class CombineOptions(RunOptions, total=False):
     precision: Literal["double", "single"]
     keep_weights: bool
     expire: int
+    loss_parameter: float
+    R0: Any
+    race: bool
 
 
 #: The options' keys in a state file, which are also their public names.
@@ -51,7 +55,7 @@ _FIRST_KEYS = (
     *("loss", "gradient", "sort", "prior", "forget_loss", "pool", "series_weights", "calibrate"),
     *("lower", "upper", "precision", "keep_weights", "expire"),
 )
-_LATER_KEYS: tuple[str, ...] = ()
+_LATER_KEYS = ("loss_parameter", "R0", "race")
 
 
 @dataclass(frozen=True)
@@ -72,11 +76,15 @@ class Options:
     precision: str = "double"
     keep_weights: bool = True
     expire: int = 30
+    loss_parameter: float = 1
+    #: The regret to start from: nested lists that broadcast to (marginals, levels, experts).
+    R0: Any = None
+    race: bool = False
 
     def __post_init__(self) -> None:
         _checks.settle(
             self,
-            loss=_checks.choice("loss", self.loss, ("quantile", "expectile")),
+            loss=_checks.choice("loss", self.loss, LOSSES),
             gradient=_checks.flag("gradient", self.gradient),
             sort=_checks.flag("sort", self.sort),
             prior=_plain_prior(self.prior),
@@ -89,6 +97,9 @@ class Options:
             precision=_checks.choice("precision", self.precision, ("double", "single")),
             keep_weights=_checks.flag("keep_weights", self.keep_weights),
             expire=_checks.integer("expire", self.expire, 0, 10**9),
+            loss_parameter=checked_parameter(self.loss_parameter, self.loss, self.precision),
+            R0=_plain_regret(self.R0),
+            race=_checks.flag("race", self.race),
         )
         if self.lower is not None and self.upper is not None and self.lower > self.upper:
             raise ParameterError(f"lower ({self.lower:g}) is above upper ({self.upper:g})")
@@ -133,6 +144,20 @@ class Options:
         later = np.repeat(prior.mean(axis=-1, keepdims=True), len(names) - first_names, axis=-1)
         return np.concatenate([prior, later], axis=-1).ravel()
 
+    def regret_for(self, shape: tuple[int, int], experts: int, first_experts: int) -> Floats:
+        """`R0`, flat. Experts after the first `first_experts` start from 0."""
+        if self.R0 is None:
+            return np.zeros(0)
+        regret = np.zeros((*shape, experts))
+        try:
+            regret[..., :first_experts] = self.R0
+        except ValueError:
+            raise ParameterError(
+                f"R0 has shape {np.shape(self.R0)}, "
+                f"which does not broadcast to {(*shape, first_experts)}"
+            ) from None
+        return regret.ravel()
+
     def weights_of(self, series: Sequence[str]) -> Floats:
         if self.series_weights is None:
             return np.ones(len(series))
@@ -173,6 +198,18 @@ def _plain_prior(prior: Any) -> Any:
     if isinstance(prior, Mapping):
         return dict(zip(map(label_key, prior), weights.tolist(), strict=True))
     return weights.tolist()
+
+
+def _plain_regret(regret: Any) -> Any:
+    if regret is None:
+        return None
+    try:
+        values = np.array(regret, np.float64)
+    except (TypeError, ValueError):
+        raise ParameterError("R0 must be an array of regrets, with the experts last") from None
+    if not (abs(values) <= 1e12).all():
+        raise ParameterError("R0 must hold finite numbers of at most 1e12 in size")
+    return values.tolist()
 
 
 def _plain_series_weights(weights: Any) -> dict[str, float] | None:

@@ -1,5 +1,6 @@
 """The paper's online learning of weights, for one candidate or for the best of many."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -9,12 +10,13 @@ import numpy as np
 from .._data.timeline import places
 from .._engine.cluster import perform_on_cluster
 from .._engine.local import Candidates, Inputs, State, Work, perform
+from .._spec.losses import check_rules
 from .._spec.params import Params, for_engine, from_json, to_json
 from .._text import label_key
 from .stage import FORECAST, Arrays, Axes, Stage
 from .stretch import Rival, Stretch
 
-_SETTINGS = ("loss", "gradient", "sort", "forget_loss", "precision")
+_SETTINGS = ("loss", "loss_parameter", "gradient", "sort", "forget_loss", "precision", "race")
 
 
 @dataclass(frozen=True)
@@ -47,11 +49,12 @@ class Learn(Stage):
 
     def state_axes(self) -> Axes:
         count = len(self.candidates)
-        memory = ("group", 3, "marginal spline", "level spline", "expert")
+        memory = ("group", "field", "marginal spline", "level spline", "expert")
         return {
             "issued": FORECAST,
             "scores": (count, "group"),
-            "started": ("group",),
+            "updates": ("group",),
+            "awake": ("round", "expert"),
             "members": ("group", "expert"),
             # One candidate's own forecasts are those that were issued.
             **({"forecasts": (count, "kept round", "marginal", "level")} if count > 1 else {}),
@@ -66,9 +69,9 @@ class Learn(Stage):
         }
 
     def state_bytes(self, stretch: Stretch) -> int:
-        shapes = self._candidates(stretch).plan(stretch.runtime.threads).reduced_shapes()
         groups, experts = self.shape(stretch, ("group", "expert"))
-        return 24 * groups * experts * sum(marginals * levels for marginals, levels in shapes)
+        shapes = self._candidates(stretch).plan(stretch.runtime.threads).state_shapes(experts)
+        return 8 * groups * sum(map(math.prod, shapes))
 
     def run(self, stretch: Stretch, state: Arrays) -> tuple[Stretch, Arrays]:
         work, resources, held = self._work(stretch, state), stretch.resources, stretch.held
@@ -78,13 +81,14 @@ class Learn(Stage):
             outputs, after = perform_on_cluster(
                 resources.client, work, resources.threads, stretch.runtime
             )
-        issued, rounds, groups = outputs.predictions, len(outputs.crossed), len(after.started)
+        issued, rounds, groups = outputs.predictions, len(outputs.crossed), len(after.updates)
         if held:
             issued = np.concatenate([state["issued"], issued])
         arrays: Arrays = {
             "issued": issued,
             "scores": after.scores,
-            "started": after.started,
+            "updates": after.updates,
+            "awake": work.inputs.awake,
             "members": after.members,
             "forecasts": after.issued,
             **{f"memory{index}": memory for index, memory in enumerate(after.memory)},
@@ -113,12 +117,21 @@ class Learn(Stage):
 
     def _work(self, stretch: Stretch, state: Arrays) -> Work:
         count, joined, before = len(self.candidates), stretch.joined[self.pooled], None
+        options, awake = stretch.options, stretch.awake.copy()
+        check_rules(
+            self.candidates,
+            stretch.levels.tolist(),
+            options.loss,
+            options.gradient,
+            options.R0 is not None,
+        )
         if state:
+            awake[: stretch.held, : state["awake"].shape[1]] = state["awake"]
             before = State(
                 [state[f"memory{index}"] for index in range(count)],
                 state["scores"],
                 state["forecasts"] if count > 1 else state["issued"][None],
-                state["started"],
+                state["updates"],
                 state["members"],
             )
             joined = joined.copy()
@@ -128,15 +141,17 @@ class Learn(Stage):
         inputs = Inputs(
             stretch.levels,
             stretch.prior,
+            stretch.starting_regret,
             experts[: stretch.held],
             experts[stretch.held :],
+            awake,
             stretch.timeline(self.pooled),
             joined,
             np.full(len(experts), -1) if kept is None else places(kept),
         )
         return Work(
             self._candidates(stretch),
-            {name: getattr(stretch.options, name) for name in _SETTINGS},
+            {name: getattr(options, name) for name in _SETTINGS},
             inputs,
             before,
             keep_state=stretch.keep is not None,

@@ -108,7 +108,7 @@ def recipe_for(method: Method, options: Options, is_panel: bool) -> Recipe:
         )
     if options.calibrate and options.loss != "quantile":
         raise ParameterError(
-            "calibration tracks quantiles, so it cannot go with the expectile loss"
+            f"calibration tracks quantiles, so it cannot go with the {options.loss} loss"
         )
     if auto:
         parts = [auto["combination"]]

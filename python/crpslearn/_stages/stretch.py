@@ -38,6 +38,10 @@ class Stretch:
     levels: Floats
     #: Flat: one weight for each expert, or for each marginal, level and expert.
     prior: Floats
+    #: Flat, by marginal, level and expert. Empty for none.
+    starting_regret: Floats
+    #: (rounds, experts): each expert's confidence. A stage that uses it remembers the held rows.
+    awake: Floats
     #: (rounds, marginals, levels, experts): as earlier stages left them, and as they were given.
     experts: Floats
     raw_experts: Floats
@@ -115,6 +119,7 @@ class Stretch:
                 rows,
                 replace(
                     self,
+                    awake=self.awake[rows],
                     series=self.series[rows],
                     held=held,
                     timelines=timelines,

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from .._checks import import_extra
 from .._spec.grid import grid
-from .._spec.params import Smooth
+from .._spec.params import RULES, Smooth
 from .._stages.presets import PRESETS
 from ..errors import ParameterError
 from ._flags import flag, stated
@@ -18,7 +18,7 @@ class CandidateFlags:
     preset: Annotated[str | None, flag(f"{', '.join(PRESETS)}. [default: auto]")] = None
     rule: Annotated[
         list[str] | None,
-        flag("bewa, boa, ml_poly or ewa. This and the next four repeat to make a grid."),
+        flag(f"{', '.join(RULES)}. This and the next four repeat to make a grid."),
     ] = None
     forget: Annotated[list[float] | None, flag("Share of past regret dropped at each step.")] = None
     gamma: Annotated[list[float] | None, flag("Factor on the learning rate.")] = None
@@ -51,6 +51,9 @@ class ModelFlags:
     lower: Annotated[float | None, flag("Least possible value, such as 0 for counts.")] = None
     upper: Annotated[float | None, flag("Greatest possible value.")] = None
     precision: Annotated[str | None, flag("double, or single for large searches.")] = None
+    race: Annotated[
+        bool | None, flag("Drop the candidates that trail, as the run goes.", "--race/--no-race")
+    ] = None
     expire: Annotated[
         int | None, flag("Steps that a saved model waits for an overdue outcome. [default: 30]")
     ] = None

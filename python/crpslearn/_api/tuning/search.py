@@ -43,10 +43,15 @@ class Search:
 
     @property
     def best(self) -> Params:
+        """The proposal with the least loss."""
         return self.candidates[int(np.argmin(self.losses))]
 
     def to_polars(self) -> pl.DataFrame:
-        """A row for each trial: its loss and its parameters."""
+        """The search as a table.
+
+        Returns:
+            A row for each trial: its loss, and the parameters in which the trials differ.
+        """
         trials = pl.DataFrame({"loss": self.losses}).with_row_index("trial")
         return trials.with_columns(varying_parameters(self.candidates))
 
@@ -73,11 +78,33 @@ def tune(
     leave the training steps out of summaries.
 
     Args:
+        data: The experts' forecasts and the outcomes.
+        space: A `Space`, or the name of one of the paper's: "smooth_forget", "smooth", "forget"
+            or "full".
+        strategy: One of the three above.
+        rule: Replaces the rule of the space's base.
         budget: How many candidates to try; the paper's 2,500, 1,000 or 750 by default.
         training: By default 182 steps, or half the data if that is less.
         burn_in: Training steps that are not scored; by default 50 of every 182.
         batch_size: Proposals that are run together.
-        sampler: Any Optuna sampler; by default a TPE sampler with `seed`.
+        sampler: An Optuna sampler; by default a TPE sampler with `seed`.
+        seed: The seed of the sample, or of the default sampler.
+        **options: Those of `combine`. `race=True` drops trailing candidates from the online
+            selection, which makes a large budget about ten times as fast.
+
+    Returns:
+        The combination, as `combine` gives it.
+
+    Raises:
+        ParameterError: An argument is out of range, or the sampler cannot make the proposals.
+        DataError: The training steps have no known outcomes.
+        MissingExtraError: A Bayesian strategy needs Optuna, which is not installed.
+
+    Example:
+        >>> import crpslearn as cl
+        >>> data = cl.Forecasts.from_long(*cl.simulate_prices(20))
+        >>> len(cl.tune(data, budget=50, race=True).candidates)
+        50
     """
     _checks.choice("strategy", strategy, BUDGETS)
     space = space if isinstance(space, Space) else Space.named(space)
@@ -136,7 +163,7 @@ def bayesian_search(
         raise DataError(f"steps {burn_in} to {training} have no known outcomes to tune on")
     saved, resources = split_options(options)
     importance = saved.weights_of(rounds.labels.series.keys)[rounds.series[scored]]
-    quiet = options | CombineOptions(keep_weights=False, progress=False)
+    quiet = options | CombineOptions(keep_weights=False, progress=False, race=False)
     spans = {
         name: optuna.distributions.FloatDistribution(span.low, span.high)
         for name, span in space.ranges.items()
@@ -151,14 +178,17 @@ def bayesian_search(
     with _without_logging(optuna), reporter(resources.progress, "Searching", budget) as report:
         study = optuna.create_study(sampler=sampler, direction="minimize")
         while len(candidates) < budget:
-            trials = [study.ask(spans) for _ in range(min(batch_size, budget - len(candidates)))]
+            count = min(batch_size, budget - len(candidates))
+            with _naming_failures_of(sampler):
+                trials = [study.ask(spans) for _ in range(count)]
             proposals = [space.params_at(trial.params) for trial in trials]
             before = time.perf_counter()
             by_round = combine(Forecasts(rounds), proposals, **quiet)._trace.losses
             engine_seconds += time.perf_counter() - before
             found = np.average(by_round[scored], axis=0, weights=importance).tolist()
-            for trial, loss in zip(trials, found, strict=True):
-                study.tell(trial, loss)
+            with _naming_failures_of(sampler):
+                for trial, loss in zip(trials, found, strict=True):
+                    study.tell(trial, loss)
             candidates += proposals
             losses += found
             if report:
@@ -169,6 +199,22 @@ def bayesian_search(
         engine_seconds,
         time.perf_counter() - started - engine_seconds,
     )
+
+
+@contextmanager
+def _naming_failures_of(sampler: Any) -> Iterator[None]:
+    try:
+        yield
+    except (RuntimeError, ValueError) as cause:
+        name = type(sampler).__name__
+        # A sampler that has tried all its points asks the study to stop, which only Optuna's own
+        # loop allows.
+        if "Study.stop" in str(cause):
+            raise ParameterError(
+                f"the sampler {name} ran out of points before the budget was spent. "
+                "To try every point of a grid, pass grid(…) to combine."
+            ) from cause
+        raise ParameterError(f"the sampler {name} cannot search this space: {cause}") from cause
 
 
 @contextmanager

@@ -19,17 +19,33 @@ _TRANSFORMS: dict[str, Callable[[float], float]] = {
     "scale": lambda x: x**3 / 1.1 + 1,
 }
 _NUMBERS = ("forget", "fixed_share", "soft_threshold", "hard_threshold", "gamma")
+_NUMBERS_OF_SOME_RULES = ("eta", "alpha", "lambda_")
 _SMOOTHING = ("penalty", "alpha", "mu", "sigma", "noncentrality", "tailweight")
 _AXES = ("smooth_levels", "smooth_marginals")
-_TUNABLE = (*_NUMBERS, *(f"{axis}.{name}" for axis in _AXES for name in _SMOOTHING))
+_TUNABLE = (
+    *_NUMBERS,
+    *_NUMBERS_OF_SOME_RULES,
+    *(f"{axis}.{name}" for axis in _AXES for name in _SMOOTHING),
+)
 
 
 @dataclass(frozen=True)
 class Range:
-    """A parameter is searched evenly in x from `low` to `high`, and takes the value `transform(x)`.
+    """Where to search for one parameter: evenly in x, with the value `transform(x)`.
 
-    The named transforms are "linear", "power2" (2ˣ), "cube" (x³), "location" (x³/2.1 + 0.5) and
-    "scale" (x³/1.1 + 1).
+    Args:
+        low: The least x.
+        high: The greatest x.
+        transform: A function, or "linear", "power2" (2ˣ), "cube" (x³), "location" (x³/2.1 + 0.5)
+            or "scale" (x³/1.1 + 1).
+
+    Raises:
+        ParameterError: `high` is not above `low`, or there is no such transform.
+
+    Example:
+        >>> import crpslearn as cl
+        >>> cl.Range(-12, 0, "power2").at(-2)
+        0.25
     """
 
     low: float
@@ -44,6 +60,17 @@ class Range:
             _checks.choice("transform", self.transform, _TRANSFORMS)
 
     def at(self, x: float) -> float:
+        """The parameter at a point of the range.
+
+        Args:
+            x: The point, before the transform.
+
+        Returns:
+            `transform(x)`.
+
+        Raises:
+            ParameterError: The transform overflows.
+        """
         try:
             return (self.transform if callable(self.transform) else _TRANSFORMS[self.transform])(x)
         except OverflowError:
@@ -52,9 +79,20 @@ class Range:
 
 @dataclass(frozen=True)
 class Space:
-    """Ranges for some of `Params`' numbers, by names such as "forget" or "smooth_levels.penalty".
+    """The candidates that `tune` may try. `Space.named` gives the paper's spaces.
 
-    All else comes from `base`. `Space.named` gives the paper's.
+    Args:
+        ranges: A `Range` for some of `Params`' numbers, by names such as "forget" or
+            "smooth_levels.penalty".
+        base: Gives every other setting.
+
+    Raises:
+        ParameterError: A name cannot be tuned, or an end of its range is no valid value.
+
+    Example:
+        >>> import crpslearn as cl
+        >>> cl.Space({"forget": cl.Range(-3, -1, "power2")}).sample(values=3)
+        [Params(forget=0.125), Params(forget=0.25), Params(forget=0.5)]
     """
 
     ranges: Mapping[str, Range]
@@ -79,7 +117,18 @@ class Space:
 
     @classmethod
     def named(cls, name: str, base: Params | None = None) -> "Space":
-        """The paper's "full", "smooth_forget", "smooth" or "forget"."""
+        """One of the paper's spaces.
+
+        Args:
+            name: "full", "smooth_forget", "smooth" or "forget".
+            base: Gives every setting that the space leaves alone.
+
+        Returns:
+            The space, with the ranges of the paper's Table 1.
+
+        Raises:
+            ParameterError: There is no such space.
+        """
         plain = name.lower().replace(".", "_") if isinstance(name, str) else name
         return cls(
             {key: _TABLE_1[key] for key in SPACES[_checks.choice("space", plain, SPACES)]},
@@ -87,7 +136,17 @@ class Space:
         )
 
     def params_at(self, point: Mapping[str, float]) -> Params:
-        """The candidate at a point, given before the transforms."""
+        """The candidate at a point of the space.
+
+        Args:
+            point: The x of each range, before its transform.
+
+        Returns:
+            `base`, with those parameters replaced.
+
+        Raises:
+            ParameterError: A value is out of range, or a smoother has no penalty.
+        """
         values: dict[str, Any] = {name: span.at(point[name]) for name, span in self.ranges.items()}
         for axis in _AXES:
             own = {
@@ -103,7 +162,19 @@ class Space:
         return replace(self.base, **values)
 
     def sample(self, count: int = 2500, *, values: int = 16, seed: int = 0) -> list[Params]:
-        """Up to `count` candidates from a grid of `values` even steps along each range."""
+        """Draw distinct candidates from an even grid over the space.
+
+        Args:
+            count: The most to draw.
+            values: How many points the grid has along each range.
+            seed: The seed of the draw.
+
+        Returns:
+            The candidates, in the grid's order.
+
+        Raises:
+            ParameterError: An argument is out of range.
+        """
         steps = _checks.integer("values", values, 2, 10**4)
         axes = {
             name: np.linspace(span.low, span.high, steps).tolist()

@@ -95,9 +95,26 @@ def study(
 ) -> pl.DataFrame:
     """Run every row of the paper's Table 2 for each rule, and test it against equal weights.
 
-    The first `burn_in` steps (182, or half the data) train the Bayesian searches and are not
-    scored. A budget of 0 drops that strategy. With a `checkpoint` file an interrupted study
-    resumes after its last finished row.
+    Args:
+        data: The experts' forecasts and the outcomes.
+        burn_in: The first steps, which train the Bayesian searches and are not scored. By default
+            182, or half the data if that is less.
+        rules: The rules to run each row with.
+        sampling_budget: The candidates of "sampling_online". A budget of 0 drops its strategy.
+        fix_budget: The proposals of "bayesian_fix".
+        online_budget: The proposals of "bayesian_online".
+        seed: The seed of the samples and searches.
+        checkpoint: A file from which an interrupted study resumes after its last finished row.
+        **options: Those of `combine`.
+
+    Returns:
+        A row for each specification, strategy and rule: its loss, that of equal weights, the test
+        of their difference, the steps with crossed quantiles, and the seconds taken.
+
+    Raises:
+        ParameterError: An argument is out of range.
+        StateFileError: The checkpoint belongs to other data or settings.
+        MissingExtraError: A Bayesian strategy needs Optuna, which is not installed.
     """
     rounds, window = rounds_in(data), training_window(data, burn_in, None)
     stated = {

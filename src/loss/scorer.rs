@@ -1,32 +1,20 @@
-//! Losses, and the regret they give each expert (step 2 of the method).
+//! The quantile and expectile losses on vectors, with every expert awake.
 
 use std::ops::Range;
 
-use serde::Deserialize;
-
+use super::{Feedback, Loss};
 use crate::layout::Layout;
 use crate::simd::{MAX_LANES, Vector};
 use crate::vectorized;
 
-#[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Loss {
+/// The losses that have a kernel.
+#[derive(Clone, Copy)]
+enum VectorLoss {
     Quantile,
     Expectile,
 }
 
-impl Loss {
-    /// The loss of one forecast.
-    #[inline(always)]
-    pub fn of(self, forecast: f64, outcome: f64, level: f64) -> f64 {
-        let miss = forecast - outcome;
-        let side = f64::from(miss >= 0.0) - level;
-        match self {
-            Self::Quantile => side * miss,
-            Self::Expectile => 2.0 * side.abs() * miss * miss,
-        }
-    }
-
+impl VectorLoss {
     /// The loss and its slope. A forecast within `rounding` of the outcome counts as equal to it.
     #[inline(always)]
     fn with_slope<V: Vector>(self, isa: V::Isa, miss: V, level: V, rounding: V) -> (V, V) {
@@ -41,41 +29,31 @@ impl Loss {
         }
     }
 
-    /// The verdict on a forecast, and its loss: NaN where it or the outcome is missing.
+    /// The loss's tangent at a forecast, and the loss: NaN where it or the outcome is missing.
     #[inline(always)]
-    fn verdict<V: Vector>(
+    fn tangent<V: Vector>(
         self,
         isa: V::Isa,
         forecast: V,
         outcome: V,
         level: V,
         importance: V,
-    ) -> (Verdict<V>, V) {
+    ) -> (Tangent<V>, V) {
         let rounding = forecast.abs() * V::splat(isa, V::GUARDS.rounding);
         let (loss, slope) = self.with_slope(isa, forecast - outcome, level, rounding);
         let forecast = forecast.when(outcome.known(), outcome);
-        (Verdict { forecast, slope: slope * importance, rounding }, loss)
+        (Tangent { forecast, slope: slope * importance, rounding }, loss)
     }
-}
-
-/// A forecast as it was issued, now that some of its outcomes are known.
-pub struct Lesson<'a, V> {
-    pub experts: &'a [V],
-    pub forecast: &'a [V],
-    /// (marginal, outcome) pairs.
-    pub outcomes: &'a [(usize, f64)],
-    /// This forecast's share of a pooled update.
-    pub importance: f64,
 }
 
 /// Losses, summed lane by lane in double precision whatever the vectors' own.
 type LossTotal = [f64; MAX_LANES];
 
-/// Measures regrets against the outcomes of one lesson at a time.
-pub struct Judge<V: Vector> {
+/// Measures regrets against the outcomes of one feedback at a time.
+pub struct Scorer<V: Vector> {
     isa: V::Isa,
     layout: Layout,
-    loss: Loss,
+    loss: VectorLoss,
     gradient: bool,
     levels: Vec<V>,
     /// 1 in the lanes of each block that are in use.
@@ -84,7 +62,7 @@ pub struct Judge<V: Vector> {
     /// One vector per row or block, whichever follows the marginals; NaN where not known.
     outcomes: Vec<V>,
     total: LossTotal,
-    verdicts: Vec<Verdict<V>>,
+    tangents: Vec<Tangent<V>>,
 }
 
 /// Spreads one value per point of an axis over the lanes, or gives each a vector of its own.
@@ -100,7 +78,8 @@ fn spread<V: Vector>(isa: V::Isa, values: &[f64], in_lanes: bool, vectors: &mut 
     }
 }
 
-impl<V: Vector> Judge<V> {
+impl<V: Vector> Scorer<V> {
+    /// It serves only the quantile and the expectile loss.
     pub fn new(isa: V::Isa, layout: Layout, levels: &[f64], loss: Loss, gradient: bool) -> Self {
         let mut level_vectors = Vec::new();
         spread(isa, levels, layout.levels_in_lanes, &mut level_vectors);
@@ -108,19 +87,23 @@ impl<V: Vector> Judge<V> {
         Self {
             isa,
             layout,
-            loss,
+            loss: if loss == Loss::Expectile {
+                VectorLoss::Expectile
+            } else {
+                VectorLoss::Quantile
+            },
             gradient,
             levels: level_vectors,
             counted: ones.chunks(V::LANES).map(|part| V::load(isa, part)).collect(),
             plain_outcomes: vec![f64::NAN; layout.marginals],
             outcomes: Vec::new(),
             total: LossTotal::default(),
-            verdicts: Vec::new(),
+            tangents: Vec::new(),
         }
     }
 
-    /// Takes up a lesson's outcomes, for the calls that follow.
-    pub fn hear(&mut self, outcomes: &[(usize, f64)]) {
+    /// Takes up a feedback's outcomes, for the calls that follow.
+    pub fn set_outcomes(&mut self, outcomes: &[(usize, f64)]) {
         self.total = LossTotal::default();
         self.plain_outcomes.fill(f64::NAN);
         for &(marginal, outcome) in outcomes {
@@ -130,55 +113,55 @@ impl<V: Vector> Judge<V> {
         vectorized!(isa, spread(isa, &self.plain_outcomes, in_lanes, &mut self.outcomes));
     }
 
-    /// The loss of all that was judged since [`Self::hear`].
+    /// The loss of all that was scored since [`Self::set_outcomes`].
     pub fn total_loss(&self) -> f64 {
         self.total[..V::LANES].iter().sum()
     }
 
-    /// Judges the forecasts of `rows`. `upcoming` are the next step's experts.
+    /// Scores the forecasts of `rows`. `upcoming` are the next step's experts.
     pub fn rows<'a>(
         &'a mut self,
-        lesson: &Lesson<'a, V>,
+        feedback: &Feedback<'a, V>,
         upcoming: &'a [V],
         rows: Range<usize>,
-    ) -> Hearing<'a, V> {
+    ) -> ScoredRows<'a, V> {
         let (isa, layout) = (self.isa, self.layout);
         let (blocks, zero) = (layout.blocks, V::splat(isa, 0.0));
-        let forecasts = &lesson.forecast[rows.start * blocks..rows.end * blocks];
-        if self.verdicts.len() < forecasts.len() {
-            self.verdicts
-                .resize(forecasts.len(), Verdict { forecast: zero, slope: zero, rounding: zero });
+        let forecasts = &feedback.forecast[rows.start * blocks..rows.end * blocks];
+        if self.tangents.len() < forecasts.len() {
+            self.tangents
+                .resize(forecasts.len(), Tangent { forecast: zero, slope: zero, rounding: zero });
         }
         let (by_row, by_block) = layout.orient(&self.outcomes, &self.levels);
         let (by_row, by_block) = (&by_row[rows.clone()], &by_block[..blocks]);
-        let (counted, verdicts) = (&self.counted[..blocks], &mut self.verdicts[..forecasts.len()]);
+        let (counted, tangents) = (&self.counted[..blocks], &mut self.tangents[..forecasts.len()]);
         vectorized!(isa, {
             let (loss, layout, blocks) = (self.loss, self.layout, self.layout.blocks);
-            let (mut total, importance) = (self.total, V::splat(isa, lesson.importance));
-            let lines = forecasts.chunks_exact(blocks).zip(verdicts.chunks_exact_mut(blocks));
-            for ((forecasts, verdicts), &of_row) in lines.zip(by_row) {
+            let (mut total, importance) = (self.total, V::splat(isa, feedback.importance));
+            let lines = forecasts.chunks_exact(blocks).zip(tangents.chunks_exact_mut(blocks));
+            for ((forecasts, tangents), &of_row) in lines.zip(by_row) {
                 let columns = by_block.iter().zip(counted);
-                for ((&forecast, verdict), (&of_block, &counted)) in
-                    forecasts.iter().zip(verdicts).zip(columns)
+                for ((&forecast, tangent), (&of_block, &counted)) in
+                    forecasts.iter().zip(tangents).zip(columns)
                 {
                     let (outcome, level) = layout.orient(of_row, of_block);
-                    let found = loss.verdict(isa, forecast, outcome, level, importance);
-                    *verdict = found.0;
+                    let found = loss.tangent(isa, forecast, outcome, level, importance);
+                    *tangent = found.0;
                     add_known(&mut total, found.1 * counted);
                 }
             }
             self.total = total;
         });
         let band = rows.start * layout.row_vectors()..rows.end * layout.row_vectors();
-        Hearing { verdicts, experts: &lesson.experts[band.clone()], upcoming: &upcoming[band] }
+        ScoredRows { tangents, experts: &feedback.experts[band.clone()], upcoming: &upcoming[band] }
     }
 
-    /// Judges all forecasts, and adds the experts' regrets to `regrets`.
-    pub fn add_regrets(&mut self, lesson: &Lesson<V>, regrets: &mut [V]) {
+    /// Scores all forecasts, and adds the experts' regrets to `regrets`.
+    pub fn add_regrets(&mut self, feedback: &Feedback<V>, regrets: &mut [V]) {
         vectorized!(self.isa, {
             let (isa, loss, layout, gradient) = (self.isa, self.loss, self.layout, self.gradient);
-            let (regrets, experts) = (regrets, lesson.experts);
-            let (zero, importance) = (V::splat(isa, 0.0), V::splat(isa, lesson.importance));
+            let (regrets, experts) = (regrets, feedback.experts);
+            let (zero, importance) = (V::splat(isa, 0.0), V::splat(isa, feedback.importance));
             let mut total = self.total;
             for row in 0..layout.rows {
                 for block in 0..layout.blocks {
@@ -188,16 +171,16 @@ impl<V: Vector> Judge<V> {
                         continue;
                     }
                     let cell = row * layout.blocks + block;
-                    let (verdict, lost) =
-                        loss.verdict(isa, lesson.forecast[cell], outcome, level, importance);
+                    let (tangent, lost) =
+                        loss.tangent(isa, feedback.forecast[cell], outcome, level, importance);
                     add_known(&mut total, lost * self.counted[block]);
                     let own = cell * layout.experts..(cell + 1) * layout.experts;
                     for (regret, &expert) in regrets[own.clone()].iter_mut().zip(&experts[own]) {
                         let found = if gradient {
-                            verdict.regret(isa, expert)
+                            tangent.regret(isa, expert)
                         } else {
                             let its_loss = loss.with_slope(isa, expert - outcome, level, zero).0;
-                            verdict.product(isa, expert, importance, lost - its_loss)
+                            tangent.product(isa, expert, importance, lost - its_loss)
                         };
                         *regret = *regret + found;
                     }
@@ -216,26 +199,26 @@ fn add_known<V: Vector>(total: &mut LossTotal, losses: V) {
     }
 }
 
-/// Some rows of a lesson, judged.
-pub struct Hearing<'a, V> {
-    pub verdicts: &'a [Verdict<V>],
+/// Some rows of a feedback, scored.
+pub struct ScoredRows<'a, V> {
+    pub tangents: &'a [Tangent<V>],
     pub experts: &'a [V],
     /// The same experts in the next step, to fetch from memory behind the arithmetic.
     pub upcoming: &'a [V],
 }
 
-/// How one cell's forecast fared.
+/// The tangent to the loss at one cell's forecast.
 #[derive(Clone, Copy)]
-pub struct Verdict<V> {
+pub struct Tangent<V> {
     /// NaN where the outcome is not known.
     forecast: V,
-    /// g, times the lesson's importance.
+    /// g, times the feedback's importance.
     slope: V,
     /// An expert this close to the forecast agrees with it.
     rounding: V,
 }
 
-impl<V: Vector> Verdict<V> {
+impl<V: Vector> Tangent<V> {
     /// r = g·(f − x).
     #[inline(always)]
     pub fn regret(&self, isa: V::Isa, expert: V) -> V {
@@ -244,7 +227,7 @@ impl<V: Vector> Verdict<V> {
 
     /// The same for an expert with a history, which need leave no trace of being present.
     #[inline(always)]
-    pub fn seasoned_regret(&self, expert: V) -> V {
+    pub fn regret_with_history(&self, expert: V) -> V {
         let gap = self.forecast - expert;
         (self.slope * gap).only(self.rounding.below(gap.abs()))
     }
