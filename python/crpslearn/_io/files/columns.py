@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
+from functools import lru_cache
 from typing import Final
 
 from ..._text import some
@@ -68,6 +69,7 @@ USUAL: Final[dict[str, list[str]]] = {
 }
 
 
+@lru_cache(4096)
 def plain(name: str) -> str:
     """A header without its letter case, spaces and punctuation."""
     return re.sub(r"[\s_.\-]+", "", name.casefold())

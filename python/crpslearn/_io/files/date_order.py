@@ -40,13 +40,14 @@ def with_iso_dates(table: Table) -> pl.DataFrame:
 
 
 def _date_columns(table: Table) -> list[pl.Series]:
-    texts = [column for column in table.frame if column.dtype in (pl.String, pl.Categorical)]
-    return [column for column in texts if any(map(has_year_last, _some_cells(column)))]
-
-
-def _some_cells(column: pl.Series) -> list[str]:
-    filled = column.drop_nulls() if column.null_count() else column
-    return [filled[0], filled[-1]] if len(filled) else []
+    """Told by each column's first and last cell, which costs little in a hub of many files."""
+    found = []
+    for column in table.frame.get_columns():
+        if isinstance(column.dtype, pl.String | pl.Categorical):
+            cells = column.drop_nulls() if column.null_count() else column
+            if len(cells) and (has_year_last(cells[0]) or has_year_last(cells[-1])):
+                found.append(column)
+    return found
 
 
 def _distinct(column: pl.Series) -> list[str]:

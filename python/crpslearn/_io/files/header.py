@@ -58,8 +58,10 @@ def under_header(rows: pl.DataFrame, first_line: int, name: str) -> tuple[pl.Dat
     rows = rows.with_row_index(LINE, first_line).slice(1)
     notes = _name_the_unnamed(rows, titles, name) if len(titles) < len(header) else []
     rows = _without_clutter(rows, {column: header[column] for column in header if header[column]})
-    kept = [rows[column].alias(titles[column]) for column in header if column in titles]
-    return pl.DataFrame([rows[LINE], *kept]), notes
+    kept = [column for column in header if column in titles]
+    rows = rows if len(kept) == len(header) else rows.select(LINE, *kept)
+    rows.columns = [LINE, *(titles[column] for column in kept)]
+    return rows, notes
 
 
 def _name_the_unnamed(rows: pl.DataFrame, titles: dict[str, str], name: str) -> list[str]:

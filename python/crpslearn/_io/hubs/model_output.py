@@ -23,7 +23,7 @@ from ..notes import not_used
 from . import legacy
 from .config import ISO_DATE, MODEL, TARGET, TYPE, TYPE_ID, VALUE, HubConfig
 
-_TYPES = ["quantile", "mean", "median", "sample", "cdf", "pmf"]
+_TYPES = ["quantile", "sample", "pmf", "mean", "median", "cdf"]
 
 
 @dataclass(frozen=True)
@@ -89,17 +89,20 @@ def _read_one(
         whole = legacy.as_hubverse(whole)
     kind, level, value = (_require(whole, name) for name in (TYPE, TYPE_ID, VALUE))
     wanted = _is_quantile(whole, kind)
-    if target is not None:
-        wanted &= _is_of_target(whole, target, config, is_legacy)
-    table = whole if wanted.all() else whole.holding(whole.frame.filter(wanted))
+    for key, label in ({} if target is None else config.target_keys(target)).items():
+        if column := first_of(whole.columns, [key]):
+            wanted &= _is_target(whole.frame[column].cast(pl.String), label, is_legacy)
+    table = whole if wanted.all(ignore_nulls=False) else whole.holding(whole.frame.filter(wanted))
     column = first_of(table.columns, [TARGET])
     if table.frame.is_empty():
         return Quantiles(table, frozenset(), is_legacy, _contents(whole, kind, column))
     # The levels share their column with category names, so they are cast only after the filter.
-    columns = [table.numbers(level), table.numbers(value)]
+    frame = table.frame.clone()
+    for name in (level, value):
+        frame.replace_column(frame.get_column_index(name), table.numbers(name))
     if not table.has(*USUAL["expert"]):
-        columns.append(pl.repeat(submission.model, table.frame.height, eager=True).alias(MODEL))
-    table = table.holding(table.frame.with_columns(columns))
+        frame = frame.hstack([pl.Series(MODEL, [submission.model]).new_from_index(0, len(frame))])
+    table = table.holding(frame)
     targets = _labels(table.frame[column]) if column else frozenset()
     return Quantiles(_with_round(table, submission.round_id, config), targets, is_legacy)
 
@@ -116,9 +119,12 @@ def _require(table: Table, name: str) -> str:
 
 def _is_quantile(table: Table, column: str) -> pl.Series:
     kinds = table.frame[column].cast(pl.String)
-    wanted = kinds.eq_missing("quantile")
-    if wanted.all() or kinds.filter(~wanted).is_in(_TYPES).fill_null(False).all():
-        return wanted
+    wanted = kinds == "quantile"
+    known = 0
+    for kind in _TYPES:
+        known += int((wanted if kind == "quantile" else kinds == kind).sum())
+        if known == len(kinds):
+            return wanted
     lowered = kinds.str.to_lowercase()
     unknown = ~lowered.is_in(_TYPES).fill_null(False)
     if unknown.any():
@@ -129,21 +135,16 @@ def _is_quantile(table: Table, column: str) -> pl.Series:
     return lowered == "quantile"
 
 
-def _is_of_target(table: Table, target: str, config: HubConfig, is_legacy: bool) -> Any:
-    wanted: Any = True
-    for key, label in config.target_keys(target).items():
-        if column := first_of(table.columns, [key]):
-            labels = table.frame[column].cast(pl.String)
-            found = labels.eq_missing(label)
-            if is_legacy:
-                found |= labels.str.ends_with(f" ahead {label}").fill_null(False)
-            wanted = found & wanted
-    return wanted
+def _is_target(labels: pl.Series, target: str, is_legacy: bool) -> pl.Series:
+    found = labels == target
+    return found | labels.str.ends_with(f" ahead {target}") if is_legacy else found
 
 
 def _labels(column: pl.Series) -> frozenset[str]:
-    text = column.cast(pl.String).drop_nulls()
-    return frozenset(text.head(1) if text.len() and (text == text[0]).all() else text.unique())
+    text = column.cast(pl.String)
+    if text[0] is not None and (text == text[0]).all():
+        return frozenset([text[0]])
+    return frozenset(text.drop_nulls().unique())
 
 
 def _contents(table: Table, kind: str, target: str | None) -> frozenset[str]:
