@@ -33,6 +33,57 @@ def test_the_crps_of_a_normal_forecast_has_its_closed_form():
     assert evaluate.crps(data)["crps"][0] == pytest.approx(exact, rel=1e-5)
 
 
+@pytest.mark.parametrize(
+    "levels", [[0.025, 0.1, 0.9, 0.975], [0.025, 0.1, 0.5, 0.9, 0.975], [0.6, 0.7], [0.1, 0.5, 0.9]]
+)
+def test_the_crps_of_a_normal_forecast_is_exact_at_uneven_levels(levels):
+    outcomes = np.array([-9, -1.5, 0, 0.7, 2.2, 40])
+    quantiles = np.broadcast_to(stats.norm.ppf(levels)[:, None], (6, len(levels), 1))
+    exact = outcomes * (2 * stats.norm.cdf(outcomes) - 1) + 2 * stats.norm.pdf(outcomes)
+    data = cl.Forecasts.from_arrays(5 + 3 * quantiles, 5 + 3 * outcomes, levels)
+    close(evaluate.crps(data, "time")["crps"], 3 * (exact - np.pi**-0.5))
+
+
+def test_the_crps_at_uneven_levels_is_near_a_skewed_forecasts():
+    levels, gamma = np.array([0.025, 0.1, 0.5, 0.9, 0.975]), stats.gamma(3)
+    outcomes, dense = gamma.ppf((np.arange(200) + 0.5) / 200), (np.arange(2000) + 0.5) / 2000
+    few, many = (
+        cl.Forecasts.from_arrays(np.tile(gamma.ppf(each)[:, None], (200, 1, 1)), outcomes, each)
+        for each in (levels, dense)
+    )
+    assert evaluate.crps(few)["crps"][0] == pytest.approx(evaluate.crps(many)["crps"][0], rel=0.01)
+
+
+def test_the_crps_at_uneven_levels_copes_with_gaps_ties_and_points():
+    levels, nan = np.array([0.025, 0.1, 0.5, 0.9, 0.975]), np.nan
+    normal = stats.norm.ppf(levels)
+    experts = [normal, normal * [nan, 1, nan, 1, nan], [2] * 5, [nan, nan, 2, nan, nan]]
+    values = np.tile(np.transpose(experts), (3, 1, 1))
+    values[1, :, 3] = nan
+    scores = evaluate.crps(cl.Forecasts.from_arrays(values, [0, 3, nan], levels))
+    at_zero = 2 * stats.norm.pdf(0) - np.pi**-0.5
+    close(scores["shared_crps"], [at_zero, at_zero, 2, 2])
+    close(scores["crps"][2:], [1.5, 2])
+    assert scores["cells"].to_list() == [10, 4, 10, 1]
+
+
+@pytest.mark.parametrize(
+    ("name", "scale"), [("log1p", np.log1p), ("sqrt", np.sqrt), ("asinh", np.arcsinh)]
+)
+def test_scores_on_another_scale_are_those_of_the_transformed_data(name, scale):
+    case = make(experts=1)
+    experts, observed = np.exp(case.experts), np.exp(case.observed)
+    data = case.data(experts=experts, observed=observed)
+    scaled = case.data(experts=scale(experts), observed=scale(observed))
+    for score in (evaluate.pinball, evaluate.crps, evaluate.weighted_interval_score):
+        close(score(data, transform=name)[:, 1], score(scaled)[:, 1])
+    summary = cl.combine(data, "naive").summary(transform=name)
+    close(summary["loss"], np.repeat(evaluate.pinball(scaled)["pinball"][0], 4))
+    assert f"on the {name} scale" in summary.notes[0]
+    with pytest.raises(cl.ParameterError, match="transform must be one of"):
+        evaluate.pinball(data, transform="log")
+
+
 def test_the_weighted_interval_score_follows_its_definition():
     case = make(30, 1, 7, 1)
     q, y = case.experts[:, 0, :, 0], case.observed[:, 0]

@@ -17,6 +17,7 @@ from ._io.files.file_format import FileFormat
 from ._io.forecasts import Forecasts
 from ._io.hubs.submission import write_submission
 from ._model.ledger import UpdateReport
+from ._public import adopt as _adopt
 from ._result.result import Result
 from ._result.summary import Summary
 from ._spec.grid import grid
@@ -74,3 +75,5 @@ __all__ = [
     "tune",
     "write_submission",
 ]
+
+_adopt(globals())

@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING
 
 from . import plot
 from ._io.files.writing import atomic, check_destination
-from ._result.result import Result
+from ._result.combination import Combination
+from ._result.result import Result, combination_in
+from ._result.summary import as_html
+from ._result.verdict import cautions, verdict
 from ._spec.grid import varying_parameters
 from .evaluate._coverage import central_widths
-from .evaluate._verdict import against_equal_weights
 from .plot._canvas import png
 
 if TYPE_CHECKING:
@@ -23,9 +25,11 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-
        margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
 h1 { font-size: 1.1rem; color: #555; font-weight: 500 }
 h2 { font-size: 1.2rem; margin: 2.5rem 0 .2rem }
-.verdict { border-left: 6px solid #8a8a8a; background: #f5f7f8; padding: .8rem 1.2rem }
+.verdict { border-left: 6px solid #8a8a8a; background: #f5f7f8; padding: .6rem 1.2rem;
+           margin: .5rem 0 }
+.caution { border-left: 6px solid #e69f00; background: #fff6e0; padding: .6rem 1.2rem }
 .verdict.better { border-color: #009e73 } .verdict.worse { border-color: #d55e00 }
-.verdict strong { font-size: 1.5rem; line-height: 1.25 } .verdict p { margin: .4rem 0 }
+.verdict strong { font-size: 1.35rem; line-height: 1.25 } .verdict p { margin: .4rem 0 }
 img { width: 100% } table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .15rem .8rem; text-align: right; border-bottom: 1px solid #e4e4e4 }
 th:nth-child(-n+2), td:nth-child(-n+2) { text-align: left }
@@ -60,7 +64,7 @@ def _evidence(result: Result, burn_in: int) -> Iterator[tuple[str, str, "Figure"
             "Dark cells are intervals that held too few outcomes, or too many.",
             plot.coverage_tests(result, burn_in=burn_in),
         )
-    if result._trace.history:
+    if combination_in(result).trace.history:
         yield (
             "Whom it trusted",
             "Weights are averaged over series, marginals and levels.",
@@ -81,11 +85,25 @@ def _evidence(result: Result, burn_in: int) -> Iterator[tuple[str, str, "Figure"
         )
 
 
+def _verdict(combination: Combination, burn_in: int) -> str:
+    boxes = []
+    for comparison in verdict(combination, burn_in).values():
+        tone = "better" if comparison.loss < comparison.benchmark_loss else "worse"
+        boxes.append(
+            f'<div class="verdict {tone if comparison.is_significant else ""}">'
+            f"<strong>{html.escape(comparison.headline, quote=False)}</strong>"
+            f"<p>{html.escape(comparison.certainty)} The mean loss was {comparison.loss:.6g} "
+            f"against {comparison.benchmark_loss:.6g}, over {comparison.steps:,} steps.</p></div>"
+        )
+    boxes += [f'<p class="caution">{html.escape(note)}</p>' for note in cautions(combination)]
+    if combination.trace.description:
+        boxes.append(f"<p>{html.escape(combination.trace.description)}</p>")
+    return "\n".join(boxes)
+
+
 def write_report(result: Result, path: str | os.PathLike[str], burn_in: int, title: str) -> None:
     check_destination(path, (".html", ".htm"))
-    verdict, escape = against_equal_weights(result, burn_in), html.escape
-    sure = verdict.test is not None and verdict.test.pvalue < 0.05
-    tone = "" if not sure else "better" if verdict.loss < verdict.equal_weights else "worse"
+    opening, escape = _verdict(combination_in(result), burn_in), html.escape
     sections = []
     with warnings.catch_warnings():
         # A name in a script that the font lacks is still right in the table.
@@ -97,7 +115,6 @@ def write_report(result: Result, path: str | os.PathLike[str], burn_in: int, tit
                 f'<img alt="{heading}" src="data:image/png;base64,{image}">'
             )
     about = "".join(f"<li>{escape(note)}</li>" for note in (repr(result.data), *result.data.notes))
-    caveat = f"<p>{escape(result._trace.description)}</p>" if result._trace.description else ""
     page = f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -105,11 +122,9 @@ def write_report(result: Result, path: str | os.PathLike[str], burn_in: int, tit
       content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
 <title>{escape(title)}</title><style>{_STYLE}</style></head><body>
 <h1>{escape(title)}</h1>
-<div class="verdict {tone}"><strong>{escape(verdict.headline)}</strong>
-<p>{escape(verdict.certainty)}</p>
-<p>Mean loss: {verdict.loss:.6g} against {verdict.equal_weights:.6g}.</p>{caveat}</div>
+{opening}
 {"".join(sections)}
-<h2>Scores</h2>{result.summary(burn_in)._repr_html_()}
+<h2>Scores</h2>{as_html(result.summary(burn_in))}
 <h2>Data</h2><ul>{about}</ul>
 </body></html>
 """

@@ -19,7 +19,7 @@ from .._io.files.columns import AUTO
 from .._io.files.sources import load
 from .._io.layouts.samples import one_row_per_draw
 from .._io.options import TableOptions
-from .._result.result import Result
+from .._result.result import Result, combination_in
 from .._runtime import require_memory
 from .._types import Floats
 from ..errors import DataError
@@ -71,7 +71,8 @@ def scenarios(result: Result, template: Any = None, *, count: int = 50) -> Scena
             keys and a sample column. By default, the `count` latest outcomes that were wholly
             known at each step (the Schaake shuffle); steps before there are so many get NaN.
     """
-    rounds, levels = result._rounds, result._rounds.levels
+    combination = combination_in(result)
+    rounds, levels = combination.rounds, combination.rounds.levels
     if len(levels) < 2:
         raise DataError("scenarios need at least two levels; a point forecast has no spread")
     if template is None:
@@ -84,12 +85,12 @@ def scenarios(result: Result, template: Any = None, *, count: int = 50) -> Scena
         )
     size = paths.shape[1]
     ordered = _quantiles_at(
-        np.sort(result._predictions, axis=2), levels, (np.arange(size) + 0.5) / size
+        np.sort(combination.predictions, axis=2), levels, (np.arange(size) + 0.5) / size
     )
-    ordered[np.isnan(result._predictions).any(axis=2) | np.isnan(paths).any(axis=1)] = np.nan
+    ordered[np.isnan(combination.predictions).any(axis=2) | np.isnan(paths).any(axis=1)] = np.nan
     ranks = paths.argsort(axis=1, kind="stable").argsort(axis=1)
     mapped = np.take_along_axis(ordered.transpose(0, 2, 1), ranks, axis=1)
-    return Scenarios(rounds, np.clip(mapped, *result._bounds))
+    return Scenarios(rounds, np.clip(mapped, *combination.bounds))
 
 
 def _quantiles_at(quantiles: Floats, levels: Floats, wanted: Floats) -> Floats:

@@ -328,4 +328,4 @@ def rounds_in(data: Forecasts) -> Rounds:
             f"data must be a Forecasts, not {type(data).__name__}; "
             "build one with Forecasts.from_long, from_arrays or read"
         )
-    return data._rounds
+    return data._rounds  # noqa: SLF001

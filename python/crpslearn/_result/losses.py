@@ -54,8 +54,14 @@ def cell_losses(rounds: Rounds, predictions: Floats, loss: str = "quantile") -> 
     ).mean[..., 0]
 
 
-def equal_weights(rounds: Rounds, sort: bool = True) -> Floats:
-    return _core.centre(rounds.values, sort)
+def evenly_spread(levels: Floats) -> bool:
+    """Whether each level stands for an equal share of the probability, as the deciles do."""
+    count = len(levels)
+    steps = np.arange(1, count + 1)
+    return any(
+        np.allclose(levels, even, rtol=0, atol=1e-4)
+        for even in (steps / (count + 1), (steps - 0.5) / count)
+    )
 
 
 def crossing(quantiles: Floats) -> Bools:

@@ -2,7 +2,7 @@
 
 import os
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -17,23 +17,12 @@ from .._spec.grid import varying_parameters
 from .._spec.params import Params
 from .._types import Bools, Floats, Ints
 from ..errors import DataError
-from ..evaluate._grouping import first_scored
+from .combination import Array, Combination, remembered
 from .losses import cell_losses
-from .summary import Summary, summarise
+from .scale import Transform
+from .summary import Summary, as_html, summarise
 
 NAME = "combination"
-Array = np.ndarray[Any, Any]
-
-
-class Combination(NamedTuple):
-    """What a `Result` holds, by round, for the package's own scores, plots and commands."""
-
-    rounds: Rounds
-    predictions: Floats
-    trace: Trace
-    loss: str
-    sort: bool
-    bounds: tuple[float | None, float | None]
 
 
 class Result:
@@ -76,12 +65,12 @@ class Result:
 
         They are the learned weights. A forecast rescales them over the experts present.
         """
-        return self._with_final(self._history, _remembered(self._trace.final_weights), np.nan)
+        return self._with_final(self._history, remembered(self._trace.final_weights), np.nan)
 
     @property
     def final_weights(self) -> Floats:
         """(D, P, K): the weights after the last update."""
-        final = _remembered(self._trace.final_weights).copy()
+        final = remembered(self._trace.final_weights).copy()
         return final if self._rounds.is_panel else final[0]
 
     @property
@@ -101,7 +90,7 @@ class Result:
     @property
     def crossed(self) -> Bools:
         """(T, D): where the combined quantiles crossed before they were sorted."""
-        return read_only(self._rounds.dense(_remembered(self._trace.crossed), False))
+        return read_only(self._rounds.dense(remembered(self._trace.crossed), False))
 
     @property
     def intercepts(self) -> Floats | None:
@@ -111,12 +100,19 @@ class Result:
 
     @cached_property
     def _history(self) -> Floats:
-        _remembered(self._trace.final_weights)
-        if self._trace.history is None:
-            raise DataError(
-                "the weight history was dropped with keep_weights=False; final_weights has the last"
-            )
-        return self._trace.history()
+        return self._combination.weight_history()
+
+    @property
+    def _combination(self) -> Combination:
+        return Combination(
+            self._rounds,
+            self._predictions,
+            self._trace,
+            self._loss,
+            self._sort,
+            self._bounds,
+            self.tuned_steps,
+        )
 
     def _with_final(self, array: Array, final: Array, fill: float) -> Array:
         if not self._rounds.is_panel:
@@ -164,12 +160,9 @@ class Result:
         table = varying_parameters(self.candidates)
         return frame.hstack(table[selected]) if table.width else frame
 
-    def summary(self, burn_in: int = 0) -> Summary:
-        """The mean loss after `burn_in` steps, beside equal weights' and each expert's."""
-        first = first_scored(self, self._rounds, burn_in)
-        return summarise(
-            self._rounds, self._predictions, self._trace, first, self._loss, self._sort
-        )
+    def summary(self, burn_in: int = 0, *, transform: Transform = None) -> Summary:
+        """The mean loss after `burn_in` steps, beside the benchmarks' and each expert's."""
+        return summarise(self._combination, burn_in, transform)
 
     def report(
         self, path: str | os.PathLike[str], *, burn_in: int = 0, title: str = "Forecast combination"
@@ -183,23 +176,11 @@ class Result:
         return f"Result({len(self.candidates):,} candidates on {self.data!r})"
 
     def _repr_html_(self) -> str:
-        return self.summary()._repr_html_() if self.tuned_steps < len(self.data.times) else ""
+        return as_html(self.summary()) if self.tuned_steps < len(self.data.times) else ""
 
 
 def combination_in(result: Result) -> Combination:
-    return Combination(
-        result._rounds,
-        result._predictions,
-        result._trace,
-        result._loss,
-        result._sort,
-        result._bounds,
-    )
-
-
-def _remembered(array: Array | None) -> Array:
-    if array is None:
-        raise DataError(
-            "these forecasts were issued by an earlier call, and their weights were not remembered"
-        )
-    return array
+    """The one way for other layers to get at the arrays of a `Result`."""
+    if not isinstance(result, Result):
+        raise DataError(f"this needs a Result, as combine returns, not {type(result).__name__}")
+    return result._combination  # noqa: SLF001

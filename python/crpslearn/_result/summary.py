@@ -12,7 +12,11 @@ from .._data.rounds import Rounds
 from .._model.trace import Trace
 from .._text import printable
 from .._types import Floats
-from .losses import equal_weights, loss_sums, ratio
+from .benchmarks import benchmarks
+from .combination import Combination, first_scored
+from .losses import evenly_spread, loss_sums, ratio
+from .scale import Transform, on_scale, rounds_on_scale
+from .verdict import cautions, comparisons
 
 
 class Summary(pl.DataFrame):
@@ -31,18 +35,10 @@ class Summary(pl.DataFrame):
     counts: Mapping[str, int] = MappingProxyType({})
     notes: tuple[str, ...] = ()
 
-    def _shown(self) -> tuple[list[str], list[list[str]]]:
-        frame = pl.DataFrame(self.get_columns())
-        if self.notes and (
-            frame["shared_loss"].is_null().all() or frame["shared_loss"].equals(frame["loss"])
-        ):
-            frame = frame.drop("shared_loss")
-        return frame.columns, [[_text(cell) for cell in row] for row in frame.rows()]
-
     def __str__(self) -> str:
         if not self.notes:
             return super().__str__()
-        header, rows = self._shown()
+        header, rows = _shown(self)
         widths = [max(len(row[index]) for row in (header, *rows)) for index in range(len(header))]
         lines = [
             "  ".join(
@@ -51,14 +47,26 @@ class Summary(pl.DataFrame):
             )
             for row in (header, *rows)
         ]
-        return "\n".join([*lines, "", *self.notes])
+        return "\n".join([*lines, "", *map(printable, self.notes)])
 
     __repr__ = __str__
 
     def _repr_html_(self, **_: Any) -> str:
-        header, rows = self._shown()
-        notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
-        return html_table(header, rows) + notes
+        return as_html(self)
+
+
+def _shown(summary: Summary) -> tuple[list[str], list[list[str]]]:
+    frame = pl.DataFrame(summary.get_columns())
+    if summary.notes and (
+        frame["shared_loss"].is_null().all() or frame["shared_loss"].equals(frame["loss"])
+    ):
+        frame = frame.drop("shared_loss")
+    return frame.columns, [[_text(cell) for cell in row] for row in frame.rows()]
+
+
+def as_html(summary: Summary) -> str:
+    notes = "".join(f"<p>{html.escape(note)}</p>" for note in summary.notes)
+    return html_table(*_shown(summary)) + notes
 
 
 def html_table(header: list[str], rows: list[list[str]]) -> str:
@@ -77,10 +85,34 @@ def _text(cell: Any) -> str:
     return "-" if cell is None else printable(str(cell))
 
 
-def summarise(
-    rounds: Rounds, predictions: Floats, trace: Trace, first: int, loss: str, sort: bool
-) -> Summary:
-    steps = len(rounds.labels.times.ticks)
+def summarise(combination: Combination, burn_in: int, transform: Transform) -> Summary:
+    rounds = combination.rounds
+    first = first_scored(rounds, burn_in, combination.tuned_steps)
+    # The benchmarks are formed in the data's units, whatever the scale of the scores.
+    others = {name: on_scale(transform, values) for name, values in benchmarks(combination).items()}
+    scaled = combination._replace(
+        rounds=rounds_on_scale(transform, rounds),
+        predictions=on_scale(transform, combination.predictions),
+    )
+    steps, gaps = len(rounds.labels.times.ticks) - first, _gaps(rounds, combination.predictions)
+    summary = Summary(_scores(scaled, first, others))
+    summary.counts = {"steps_scored": steps, "steps_left_out": first} | gaps
+    scale = f" on the {transform} scale" if transform else ""
+    left_out = f", after leaving out the first {first:,}" if first else ""
+    listed = [f"{count:,} {key.replace('_', ' ')}" for key, count in gaps.items() if count]
+    summary.notes = (
+        f"Mean {_loss_name(combination)}{scale} over {steps:,} steps{left_out}. "
+        "Relative: to the combination, on the same cells.",
+        *([f"Gaps in all steps: {', '.join(listed)}."] if listed else []),
+        *_choices(combination.trace, rounds.labels.experts.keys),
+        *map(str, comparisons(scaled, first, others).values()),
+        *cautions(combination),
+    )
+    return summary
+
+
+def _scores(combination: Combination, first: int, others: Mapping[str, Floats]) -> pl.DataFrame:
+    rounds, predictions, loss = combination.rounds, combination.predictions, combination.loss
     scored = np.where(rounds.step >= first, 0, -1)
     complete = (rounds.survey[0] == predictions[0].size).all()
     shared = (
@@ -88,10 +120,10 @@ def summarise(
         if complete
         else np.where(np.isnan(rounds.values).any(axis=3), np.nan, predictions)
     )
-    parts = []
+    tables = []
     for kind, names, values in (
         ("combination", ["combination"], predictions[..., None]),
-        ("benchmark", ["equal weights"], equal_weights(rounds, sort)[..., None]),
+        *(("benchmark", [name], values[..., None]) for name, values in others.items()),
         ("expert", list(rounds.labels.experts.keys), rounds.values),
     ):
         own = loss_sums(rounds, values, scored, loss, reference=predictions)
@@ -104,27 +136,17 @@ def summarise(
             "shared_loss": on_shared.mean.ravel(),
             "cells": own.cells.ravel().astype(np.int64),
         }
-        parts.append(
-            pl.DataFrame(columns, nan_to_null=True).sort(
-                "relative", nulls_last=True, maintain_order=True
-            )
-        )
-    summary = Summary(pl.concat(parts))
-    summary.counts = counts = {"steps_scored": steps - first, "steps_left_out": first} | _gaps(
-        rounds, predictions
-    )
-    name = "pinball loss (half the CRPS)" if loss == "quantile" else f"{loss} loss"
-    left_out = f", after leaving out the first {first:,}" if first else ""
-    gaps = [
-        f"{count:,} {key.replace('_', ' ')}" for key, count in list(counts.items())[2:] if count
-    ]
-    summary.notes = (
-        f"Mean {name} over {steps - first:,} steps{left_out}. Relative: to the combination, "
-        "on the same cells.",
-        *([f"Gaps in all steps: {', '.join(gaps)}."] if gaps else []),
-        *_choices(trace, rounds.labels.experts.keys),
-    )
-    return summary
+        table = pl.DataFrame(columns, nan_to_null=True)
+        tables.append(table.sort("relative", nulls_last=True, maintain_order=True))
+    return pl.concat(tables)
+
+
+def _loss_name(combination: Combination) -> str:
+    if combination.loss != "quantile":
+        return f"{combination.loss} loss"
+    levels = combination.rounds.levels
+    is_dense = len(levels) >= 9 and evenly_spread(levels)
+    return "pinball loss (about half the CRPS)" if is_dense else "pinball loss"
 
 
 def _gaps(rounds: Rounds, predictions: Floats) -> dict[str, int]:

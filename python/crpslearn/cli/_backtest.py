@@ -1,7 +1,7 @@
 """`crpslearn combine` and `crpslearn demo`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import typer
@@ -12,10 +12,9 @@ from .._api.live import Combiner
 from .._api.simulate import simulate_prices
 from .._api.streaming import combine_files
 from .._io.files.writing import OUTPUT_SUFFIXES, write_table
-from .._io.forecasts import Forecasts
-from .._result.result import Result
+from .._io.forecasts import Forecasts, rounds_in
+from .._spec.transforms import TRANSFORMS
 from ..errors import DataError, ParameterError
-from ..evaluate._verdict import against_equal_weights
 from ._flags import check_outputs, flag, one_or_many, say, stated, with_groups
 from ._model_flags import CandidateFlags, ModelFlags, RunFlags
 from ._table_flags import DropFlags, FileFlags, TableFlags, describe
@@ -40,20 +39,12 @@ def read_history(
         Forecasts.read(one_or_many(forecasts), observed, **table.options(), **files.options())
     )
     describe(data)
-    if np.isnan(data._rounds.observed).all():
+    if np.isnan(rounds_in(data).observed).all():
         raise DataError(
             "the forecasts have no outcomes to learn from. Give them with --observed, "
             "or name their column with --outcome."
         )
     return data
-
-
-def _print_scores(result: Result, burn_in: int) -> None:
-    print(result.summary(burn_in))
-    rounds = result._rounds
-    if not np.isnan(rounds.observed[..., None] + result._predictions)[rounds.step >= burn_in].all():
-        verdict = against_equal_weights(result, burn_in)
-        print(verdict.headline, verdict.certainty)
 
 
 @with_groups
@@ -66,6 +57,9 @@ def combine(
         flag("Write the combined forecasts here (.csv or .parquet), in the input's layout."),
     ] = None,
     burn_in: Annotated[int, flag("Steps to leave out of the scores.")] = 0,
+    score_transform: Annotated[
+        str | None, flag("Print the scores on this scale: log1p, sqrt or asinh.")
+    ] = None,
     report: Report = None,
     weights: Annotated[Path | None, flag("Write the weights of every step here.")] = None,
     state: Annotated[
@@ -91,6 +85,9 @@ def combine(
         (state, ()),
     )
     params = candidates.params()
+    scale: Any = score_transform and _checks.choice(
+        "--score-transform", score_transform, TRANSFORMS
+    )
     if state and state.exists():
         raise ParameterError(f"{state} exists already; remove it to train that model afresh")
     if report:
@@ -133,7 +130,7 @@ def combine(
         write_table(result.weights_frame(), weights)
     if report:
         result.report(report, burn_in=burn_in, title=f"Combination of {forecasts[0].name}")
-    _print_scores(result, burn_in)
+    print(result.summary(burn_in, transform=scale))
     if written := [str(path) for path in (out, weights, report, state) if path]:
         say(f"Wrote {', '.join(written)}.")
 
@@ -160,7 +157,7 @@ def demo(
         f"Simulated day-ahead prices (seed {seed}), not market data: 365 days, "
         "24 hours, 9 levels.\n"
     )
-    _print_scores(result, burn_in=30)
+    print(result.summary(burn_in=30))
     if report:
         result.report(report, burn_in=30, title="Combination of simulated day-ahead prices")
         say(f"Wrote {report}.")

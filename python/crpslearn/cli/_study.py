@@ -12,7 +12,7 @@ from .._api.tuning import study as tuning
 from .._api.tuning.search import training_window, tune
 from .._io.files.writing import OUTPUT_SUFFIXES, write_table
 from .._io.forecasts import Forecasts
-from .._result.result import Result
+from .._result.result import Result, combination_in
 from .._spec.params import Basis
 from ..evaluate._coverage import central_widths
 from ._backtest import Inputs, Observed, read_history
@@ -139,8 +139,9 @@ def _write_figures(folder: Path, burn_in: int, result: Result) -> None:
     if len(result.candidates) > 1:
         drawings["parameters"] = lambda: plot.parameters(result, burn_in=burn_in)
     if len(central_widths(data.levels)):
-        rounds = result._rounds
-        values = np.concatenate([result._predictions[..., None], rounds.values], axis=3)
+        combination = combination_in(result)
+        rounds = combination.rounds
+        values = np.concatenate([combination.predictions[..., None], rounds.values], axis=3)
         everyone = Forecasts(rounds.of_experts(values, ["(combination)", *data.names]))
         drawings["kupiec"] = lambda: plot.coverage_tests(everyone, burn_in=burn_in)
         drawings["christoffersen"] = lambda: plot.coverage_tests(

@@ -5,6 +5,7 @@ its outcomes in any layout. They return polars frames. `by` names the axes to ke
 "time", "marginal" and "level", or the data's own names for them.
 """
 
+from .._public import adopt as _adopt
 from ._coverage import calibration, coverage, coverage_tests
 from ._diagnostics import correlation, crossings, regret
 from ._scores import crps, energy_score, pinball, weighted_interval_score
@@ -26,3 +27,5 @@ __all__ = [
     "regret",
     "weighted_interval_score",
 ]
+
+_adopt(globals())

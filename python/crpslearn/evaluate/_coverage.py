@@ -29,14 +29,15 @@ def _intervals(rounds: Rounds, intervals: Widths) -> tuple[pl.Series, Bools, Boo
     """The widths, and by (round, marginal, interval, forecaster) where it was scored and held."""
     available = central_widths(rounds.levels)
     widths = available if intervals is None else np.ravel(as_floats("intervals", intervals))
-    for width in widths[~((widths > 1) & (widths < 100))][:1]:
+    if len(wrong := widths[~((widths > 1) & (widths < 100))]):
         raise ParameterError(
-            f"an interval's width is a percentage between 1 and 100, such as 90, not {width:g}"
+            f"an interval's width is a percentage between 1 and 100, such as 90, not {wrong[0]:g}"
         )
     if not len(widths):
         raise DataError(f"the levels ({some(rounds.levels.tolist())}) hold no central interval")
     low, high = (find((100 + side * widths) / 200, rounds.levels) for side in (-1, 1))
-    for width in widths[(low < 0) | (high < 0)][:1]:
+    if len(absent := widths[(low < 0) | (high < 0)]):
+        width = absent[0]
         raise DataError(
             f"a {width:g}% interval needs the levels {(100 - width) / 200:g} and "
             f"{(100 + width) / 200:g}. "

@@ -9,7 +9,10 @@ import polars as pl
 from .. import _core
 from .._data.rounds import Rounds
 from .._io.frames import distinctly_named
+from .._result.combination import remembered
 from .._result.losses import crossing, loss_sums
+from .._result.result import Result, combination_in
+from .._result.scale import Transform
 from ..errors import DataError
 from ._grouping import rounds_to_score, scored_rounds
 
@@ -20,8 +23,8 @@ def crossings(forecasts: Any, *, burn_in: int = 0) -> pl.DataFrame:
     For a `Result` this counts the combination before it was sorted.
     """
     rounds = rounds_to_score(forecasts)
-    if hasattr(forecasts, "as_forecasts"):
-        crossed = forecasts._trace.crossed[..., None]
+    if isinstance(forecasts, Result):
+        crossed = remembered(combination_in(forecasts).trace.crossed)[..., None]
     else:
         crossed = crossing(rounds.values)
     crossed = crossed[scored_rounds(forecasts, rounds, burn_in)]
@@ -40,7 +43,7 @@ def correlation(forecasts: Any, *, burn_in: int = 0) -> pl.DataFrame:
 
     Each ordered pair has a row, on the cells that the two share. Constant errors give null.
     """
-    rounds = rounds_to_score(getattr(forecasts, "data", forecasts))
+    rounds = rounds_to_score(forecasts.data if isinstance(forecasts, Result) else forecasts)
     middle = int(abs(rounds.levels - 0.5).argmin())
     errors = (rounds.values[:, :, middle] - rounds.observed[..., None])[
         scored_rounds(forecasts, rounds, burn_in)
@@ -74,12 +77,14 @@ def _same_cells(ours: Rounds, theirs: Rounds) -> bool:
     return alike and np.array_equal(ours.observed, theirs.observed, equal_nan=True)
 
 
-def regret(forecasts: Any, against: Any, *, burn_in: int = 0) -> pl.DataFrame:
+def regret(
+    forecasts: Any, against: Any, *, burn_in: int = 0, transform: Transform = None
+) -> pl.DataFrame:
     """The running sum of one forecast's mean pinball loss less that of each in `against`.
 
     `against` is for the same data: an `oracle`, the `best_expert`, or the experts themselves.
     """
-    ours, theirs = rounds_to_score(forecasts), rounds_to_score(against)
+    ours, theirs = rounds_to_score(forecasts, transform), rounds_to_score(against, transform)
     if ours.values.shape[3] != 1 or not _same_cells(ours, theirs):
         raise DataError(
             "regret needs one forecast, and others of the same times, levels and outcomes"

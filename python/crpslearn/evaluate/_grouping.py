@@ -9,35 +9,30 @@ import polars as pl
 
 from .. import _checks
 from .._data.rounds import Rounds
-from .._io.forecasts import Forecasts
+from .._io.forecasts import Forecasts, rounds_in
 from .._io.frames import distinctly_named
+from .._result.combination import first_scored
+from .._result.result import Result
+from .._result.scale import Transform, rounds_on_scale
 from .._types import Bools, Ints
-from ..errors import DataError, ParameterError
+from ..errors import DataError
 
 By: TypeAlias = str | Sequence[str] | None
 
 
-def rounds_to_score(forecasts: Any) -> Rounds:
-    if hasattr(forecasts, "as_forecasts"):
+def rounds_to_score(forecasts: Any, transform: Transform = None) -> Rounds:
+    """Those of a table, of a `Forecasts`, or of a `Result` as its one expert."""
+    if isinstance(forecasts, Result):
         forecasts = forecasts.as_forecasts()
-    rounds = (forecasts if isinstance(forecasts, Forecasts) else Forecasts.read(forecasts))._rounds
+    rounds = rounds_in(forecasts if isinstance(forecasts, Forecasts) else Forecasts.read(forecasts))
     if np.isnan(rounds.observed).all():
         raise DataError("the forecasts have no outcomes to be scored on")
-    return rounds
-
-
-def first_scored(forecasts: Any, rounds: Rounds, burn_in: int) -> int:
-    """The first step after the burn-in and after any tuning."""
-    first = max(_checks.integer("burn_in", burn_in), getattr(forecasts, "tuned_steps", 0))
-    if first >= (steps := len(rounds.labels.times.ticks)):
-        raise ParameterError(
-            f"burn_in and tuning leave out {first:,} steps, and the data have only {steps:,}"
-        )
-    return first
+    return rounds_on_scale(transform, rounds)
 
 
 def scored_rounds(forecasts: Any, rounds: Rounds, burn_in: int) -> Bools:
-    return rounds.step >= first_scored(forecasts, rounds, burn_in)
+    tuned_steps = forecasts.tuned_steps if isinstance(forecasts, Result) else 0
+    return rounds.step >= first_scored(rounds, burn_in, tuned_steps)
 
 
 @dataclass(frozen=True)
@@ -51,8 +46,8 @@ class Grouping:
     by_level: bool
 
     @classmethod
-    def of(cls, forecasts: Any, by: By, burn_in: int) -> Self:
-        rounds = rounds_to_score(forecasts)
+    def of(cls, forecasts: Any, by: By, burn_in: int, transform: Transform = None) -> Self:
+        rounds = rounds_to_score(forecasts, transform)
         labels = rounds.labels
         names = {name: name for name in ("series", "time", "marginal", "level", "expert")}
         names[labels.times.labels.name] = "time"
@@ -81,7 +76,7 @@ class Grouping:
 
     def add_up(self, array: np.ndarray[Any, Any]) -> np.ndarray[Any, Any]:
         """Sum an array by (round, marginal, anything, forecaster) into groups and marginals."""
-        by_round = array.astype(np.int64) if self.by_marginal else array.sum(axis=1, keepdims=True)
+        by_round = array.sum(axis=() if self.by_marginal else 1, keepdims=True)
         totals = np.zeros((self.group.max() + 1, *by_round.shape[1:]), by_round.dtype)
         np.add.at(totals, self.group[self.group >= 0], by_round[self.group >= 0])
         return totals

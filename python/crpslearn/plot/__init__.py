@@ -4,6 +4,7 @@ With many experts, those with the most weight are drawn and the rest are summed 
 panel, `series` picks one by its label; weights are otherwise averaged over the series.
 """
 
+from .._public import adopt as _adopt
 from ._accuracy import (
     calibration,
     correlation,
@@ -28,3 +29,5 @@ __all__ = [
     "weights",
     "weights_over_time",
 ]
+
+_adopt(globals())

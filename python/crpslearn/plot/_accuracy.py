@@ -8,11 +8,13 @@ import polars as pl
 
 from .. import _checks, evaluate
 from .._io.forecasts import Forecasts
-from .._result.losses import equal_weights, ratio
-from .._result.result import Result
+from .._result.benchmarks import EQUAL_WEIGHTS, MEDIAN, benchmarks
+from .._result.combination import first_scored
+from .._result.losses import ratio
+from .._result.result import Result, combination_in
+from .._result.verdict import verdict
 from ..evaluate._coverage import central_widths
 from ..evaluate._grouping import rounds_to_score
-from ..evaluate._verdict import against_equal_weights
 from ._canvas import (
     COLOURS,
     DARK,
@@ -29,23 +31,28 @@ from ._canvas import (
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+BENCHMARK_COLOURS = {EQUAL_WEIGHTS: COLOURS[1], MEDIAN: COLOURS[2]}
+
 
 def cumulative_loss(result: Result, *, burn_in: int = 0) -> "Figure":
     """The running sum of the combination's loss less that of equal weights. Down is good."""
-    lead = against_equal_weights(result, burn_in).lead.cumsum()
-    times = result.data.times.to_list()[-len(lead) :]
+    comparisons = verdict(combination_in(result), burn_in)
     figure, (axes,) = canvas(3.2)
-    axes.fill_between(np.arange(len(lead)), lead, color=COLOURS[0], alpha=0.15, linewidth=0)
-    axes.plot(lead, color=COLOURS[0])
+    handles = [
+        axes.plot(comparison.differences.cumsum(), color=BENCHMARK_COLOURS[name])[0]
+        for name, comparison in comparisons.items()
+    ]
     axes.axhline(0, color=DARK, linewidth=0.8)
-    label_ticks(axes.xaxis, times, 7)
+    steps = len(comparisons[EQUAL_WEIGHTS].cells)
+    label_ticks(axes.xaxis, result.data.times.to_list()[-steps:], 6)
+    side_legend(axes, handles, [f"against {name}" for name in comparisons])
     axes.set_ylabel("summed difference in mean loss", fontsize=9)
-    axes.set_title("Loss against equal weights (below zero is better)", fontsize=11)
+    axes.set_title("Loss against the benchmarks (below zero is better)", fontsize=11)
     return figure
 
 
 def regret(result: Result, against: Mapping[str, Result], *, burn_in: int = 0) -> "Figure":
-    """The running regret against each named yardstick, such as the `oracle`."""
+    """The running regret against each named benchmark, such as the `oracle`."""
     figure, (axes,) = canvas(3.2)
     curves = [evaluate.regret(result, other, burn_in=burn_in) for other in against.values()]
     handles = [
@@ -53,10 +60,10 @@ def regret(result: Result, against: Mapping[str, Result], *, burn_in: int = 0) -
         for index, curve in enumerate(curves)
     ]
     axes.axhline(0, color=DARK, linewidth=0.8)
-    for curve in curves[:1]:
-        label_ticks(axes.xaxis, curve.to_series().to_list(), 6)
+    if curves:
+        label_ticks(axes.xaxis, curves[0].to_series().to_list(), 6)
     side_legend(axes, handles, [text(name) for name in against])
-    axes.set_title("Regret: summed loss above each yardstick", fontsize=11)
+    axes.set_title("Regret: summed loss above each benchmark", fontsize=11)
     return figure
 
 
@@ -66,8 +73,8 @@ def scores(result: Result, *, burn_in: int = 0) -> "Figure":
     figure, (axes,) = canvas(1.1 + 0.19 * table.height)
     excess = 100 * (table["relative"].to_numpy() - 1)
     colours = [
-        {"combination": COLOURS[0], "benchmark": COLOURS[1]}.get(kind, "#8a8a8a")
-        for kind in table["kind"]
+        "#8a8a8a" if kind == "expert" else BENCHMARK_COLOURS.get(name, COLOURS[0])
+        for name, kind in table.select("name", "kind").rows()
     ]
     rows = np.arange(table.height)
     axes.hlines(rows, 0, excess, color=colours, linewidth=1)
@@ -90,7 +97,12 @@ def fan(
     Marginals follow each other in time, unless `marginal` picks one. Horizons, which overlap, show
     the first. A panel shows `series`, or the one with the largest outcomes.
     """
-    rounds, labels, levels = result._rounds, result._rounds.labels, result._rounds.levels
+    combination = combination_in(result)
+    rounds, labels, levels = (
+        combination.rounds,
+        combination.rounds.labels,
+        combination.rounds.levels,
+    )
     if series is None:
         series = labels.series.keys[
             int(np.bincount(rounds.series, np.nansum(abs(rounds.observed), axis=1)).argmax())
@@ -104,7 +116,7 @@ def fan(
     )
     count = max(2, 168 // len(columns)) if steps is None else _checks.integer("steps", steps, 1)
     rows = np.flatnonzero(rounds_of(rounds, series))[-count:]
-    quantiles = result._predictions[rows][:, columns].reshape(-1, len(levels))
+    quantiles = combination.predictions[rows][:, columns].reshape(-1, len(levels))
     x = np.arange(len(quantiles)) / len(columns)
     figure, (axes,) = canvas(3.4)
     pairs = np.unique(np.linspace(0, len(levels) // 2 - 1, min(4, len(levels) // 2)).astype(int))
@@ -134,13 +146,18 @@ def fan(
 
 def calibration(result: Result, *, burn_in: int = 0) -> "Figure":
     """How far the share of outcomes below each quantile lies from its level."""
-    rounds, burn_in = result._rounds, max(burn_in, result.tuned_steps)
-    benchmark = Forecasts(rounds.of_experts(equal_weights(rounds)[..., None], ["equal weights"]))
+    combination = combination_in(result)
+    rounds = combination.rounds
+    burn_in = first_scored(rounds, burn_in, combination.tuned_steps)
+    others = {
+        name: Forecasts(rounds.of_experts(values[..., None], [name]))
+        for name, values in benchmarks(combination).items()
+    }
     figure, (axes,) = canvas(3.4)
     handles = []
     for source, colour, width in (
         (result.data, GREY, 0.6),
-        (benchmark, COLOURS[1], 1.8),
+        *((forecasts, BENCHMARK_COLOURS[name], 1.4) for name, forecasts in others.items()),
         (result, COLOURS[0], 1.8),
     ):
         errors = (
@@ -157,7 +174,7 @@ def calibration(result: Result, *, burn_in: int = 0) -> "Figure":
             markersize=4 * width,
         )[:1]
     axes.axhline(0, color=DARK, linewidth=0.8)
-    side_legend(axes, handles[::-1], ["combination", "equal weights", "experts"])
+    side_legend(axes, handles[::-1], ["combination", *reversed(others), "experts"])
     axes.set_xlabel("level", fontsize=9)
     axes.set_ylabel("share of outcomes below, less the level", fontsize=9)
     axes.set_title("Calibration (zero is ideal)", fontsize=11)

@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import _checks
 from .._result.losses import ratio
-from .._result.result import Result
+from .._result.result import Result, combination_in
 from .._spec.grid import varying_parameters
 from .._spec.params import Basis
 from .._text import label_key
@@ -77,7 +77,7 @@ def _heatmaps(result: Result, weights: Floats, most: int, title: str) -> tuple["
 
 def weights(result: Result, *, series: Any = None, experts: int = 8) -> "Figure":
     """The latest weights over marginals and levels (the paper's Figure 2)."""
-    rounds, final = result._rounds, result.final_weights
+    rounds, final = combination_in(result).rounds, result.final_weights
     if rounds.is_panel:
         final = final[np.unique(rounds.series[rounds_of(rounds, series)])].mean(axis=0)
     figure, axes = _heatmaps(result, final, experts, "Latest weights")
@@ -90,7 +90,8 @@ def weights(result: Result, *, series: Any = None, experts: int = 8) -> "Figure"
 
 def _by_step(result: Result, values: Floats, series: Any) -> Floats:
     """The mean over the chosen series of an array by round."""
-    rounds, chosen = result._rounds, rounds_of(result._rounds, series)
+    rounds = combination_in(result).rounds
+    chosen = rounds_of(rounds, series)
     totals = np.zeros((len(rounds.labels.times.ticks), *values.shape[1:]))
     np.add.at(totals, rounds.step[chosen], values[: len(chosen)][chosen])
     counts = np.bincount(rounds.step[chosen], minlength=len(totals)).astype(float)
@@ -114,7 +115,7 @@ def _stacked(result: Result, shares: Floats, names: list[str], most: int, title:
     else:
         handles = axes.stackplot(steps, *layers, colors=colours, linewidth=0)
     side_legend(axes, handles[::-1], labels[::-1])
-    time_axis(axes, result._rounds, 5)
+    time_axis(axes, combination_in(result).rounds, 5)
     axes.margins(0)
     axes.set_title(title, fontsize=11)
     return figure
@@ -133,7 +134,8 @@ def weights_over_time(
 
     They are averaged over marginals and levels, unless `marginal` or `level` picks one.
     """
-    rounds, history = result._rounds, result._history
+    combination = combination_in(result)
+    rounds, history = combination.rounds, combination.weight_history()
     level_keys = [label_key(each) for each in rounds.levels.tolist()]
     if marginal is not None:
         history = history[:, [place_of("marginal", marginal, rounds.labels.marginals.keys)]]
@@ -165,7 +167,8 @@ def weights_over_time(
 
 def parameters(result: Result, *, series: Any = None, burn_in: int = 0) -> "Figure":
     """The parameters in force at each step (Figure 7); for "auto", its learners' shares."""
-    trace, rounds = result._trace, result._rounds
+    combination = combination_in(result)
+    trace, rounds = combination.trace, combination.rounds
     blends = [record for stage, record in trace.stages if "shares" in record]
     if blends and len(blends[0]["names"]) == len(trace.candidates) > 1:
         names = blends[0]["names"].tolist()

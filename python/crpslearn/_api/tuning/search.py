@@ -11,7 +11,7 @@ import polars as pl
 
 from ... import _checks
 from ..._io.forecasts import Forecasts, rounds_in
-from ..._result.result import Result
+from ..._result.result import Result, combination_in
 from ..._runtime import reporter
 from ..._spec.grid import varying_parameters
 from ..._spec.options import CombineOptions, split_options
@@ -155,8 +155,8 @@ def bayesian_search(
     elif not isinstance(sampler, optuna.samplers.BaseSampler):
         raise ParameterError(f"sampler must be an Optuna sampler, not {sampler!r}")
     # Only what the first step after the training would know may steer the search.
-    rounds = data[:training]._rounds
-    late = rounds.known_at > data._rounds.labels.times.ticks[training]
+    rounds = rounds_in(data[:training])
+    late = rounds.known_at > rounds_in(data).labels.times.ticks[training]
     rounds = rounds.same_values(reported=np.where(late, np.nan, rounds.reported))
     scored = rounds.step >= burn_in
     if np.isnan(rounds.reported[scored]).all():
@@ -183,7 +183,7 @@ def bayesian_search(
                 trials = [study.ask(spans) for _ in range(count)]
             proposals = [space.params_at(trial.params) for trial in trials]
             before = time.perf_counter()
-            by_round = combine(Forecasts(rounds), proposals, **quiet)._trace.losses
+            by_round = combination_in(combine(Forecasts(rounds), proposals, **quiet)).trace.losses
             engine_seconds += time.perf_counter() - before
             found = np.average(by_round[scored], axis=0, weights=importance).tolist()
             with _naming_failures_of(sampler):

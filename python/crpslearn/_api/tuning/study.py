@@ -15,13 +15,15 @@ import polars as pl
 from ... import _checks
 from ..._io.files.writing import atomic, check_destination
 from ..._io.forecasts import Forecasts, rounds_in
+from ..._result.benchmarks import EQUAL_WEIGHTS
+from ..._result.result import combination_in
+from ..._result.verdict import Comparison, verdict
 from ..._runtime import reporter
 from ..._spec.options import CombineOptions, split_options
 from ..._spec.params import RULES, Params, Rule, from_json, to_json
 from ..._stages.presets import SPECIAL_CASES
 from ...errors import ParameterError, StateFileError
-from ...evaluate import crossings
-from ...evaluate._verdict import against_equal_weights
+from ...evaluate import crossings, diebold_mariano
 from ..combiner import combine
 from .search import BUDGETS, bayesian_search, training_window
 from .space import SPACES, Space
@@ -79,6 +81,13 @@ class _Checkpoint:
                         {"format": 1, "signature": self.signature, "done": self.done}
                     ).encode()
                 )
+
+
+def _papers_test(comparison: Comparison) -> tuple[float | None, float | None]:
+    if comparison.steps <= 2 * comparison.horizon:
+        return None, None
+    scored = comparison.cells > 0
+    return diebold_mariano(comparison.ours[scored], comparison.theirs[scored], comparison.horizon)
 
 
 def study(
@@ -173,15 +182,15 @@ def study(
         started = time.perf_counter()
         result = combine(data, candidates, **quiet)
         seconds = time.perf_counter() - started + search["engine_seconds"]
-        verdict = against_equal_weights(result, window[0])
+        comparison = verdict(combination_in(result), window[0])[EQUAL_WEIGHTS]
         crossed = crossings(result, burn_in=window[0])["steps"][0]
         return [
             name,
             tuning,
             base.rule,
-            verdict.loss,
-            verdict.equal_weights,
-            *(verdict.test or (None, None)),
+            comparison.loss,
+            comparison.benchmark_loss,
+            *_papers_test(comparison),
             crossed,
             seconds,
             search["sampler_seconds"],
