@@ -43,7 +43,7 @@ def test_a_bound_does_not_make_equal_weights_beat_themselves(sort):
     data = case.data(observed=case.observed.clip(0))
     summary = cl.combine(data, "naive", lower=0, sort=sort).summary()
     assert summary["relative"][1] == pytest.approx(1)
-    assert "The combination scored the same as equal weights." in summary.notes
+    assert "The combination scored the same as equal weights." in summary.verdict
 
 
 def test_the_verdict_admits_a_loss_to_the_median():
@@ -51,7 +51,7 @@ def test_the_verdict_admits_a_loss_to_the_median():
     case.experts[..., 0] += 50
     summary = cl.combine(case.data(), "naive").summary()
     worse = summary["loss"][0] / summary["loss"][2] - 1
-    assert summary.notes[-1] == (
+    assert summary.verdict[-1] == (
         f"The combination was {worse:.2%} worse than the experts' median. "
         "That is very unlikely to be chance (Diebold–Mariano, p < 0.001)."
     )
@@ -59,7 +59,7 @@ def test_the_verdict_admits_a_loss_to_the_median():
 
 def test_too_short_a_run_is_not_tested():
     summary = cl.combine(make(11, delay=3).data(), "pointwise").summary()
-    assert summary.notes[-1].endswith("needs 12 scored steps, and there are 11.")
+    assert summary.verdict[-1].endswith("needs 12 scored steps, and there are 11.")
 
 
 def test_the_verdict_tests_each_steps_losses_at_the_datas_horizon():
@@ -67,7 +67,7 @@ def test_the_verdict_tests_each_steps_losses_at_the_datas_horizon():
     result = cl.combine(case.data(), "pointwise")
     miss = np.stack([result.predictions, case.experts.mean(-1)]) - case.observed[..., None]
     ours, theirs = (((miss >= 0) - case.levels) * miss).sum((2, 3))
-    assert f"p = {cosine_pvalue(ours - theirs, 4):.3f}" in result.summary().notes[-2]
+    assert f"p = {cosine_pvalue(ours - theirs, 4):.3f}" in result.summary().verdict[-2]
 
 
 def test_cautions_stand_beside_the_verdict(tmp_path):

@@ -34,6 +34,7 @@ class Summary(pl.DataFrame):
 
     counts: Mapping[str, int] = MappingProxyType({})
     notes: tuple[str, ...] = ()
+    verdict: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         if not self.notes:
@@ -47,7 +48,8 @@ class Summary(pl.DataFrame):
             )
             for row in (header, *rows)
         ]
-        return "\n".join([*lines, "", *map(printable, self.notes)])
+        sentences = (*self.notes, "", *self.verdict) if self.verdict else self.notes
+        return "\n".join([*lines, "", *map(printable, sentences)])
 
     __repr__ = __str__
 
@@ -65,7 +67,7 @@ def _shown(summary: Summary) -> tuple[list[str], list[list[str]]]:
 
 
 def as_html(summary: Summary) -> str:
-    notes = "".join(f"<p>{html.escape(note)}</p>" for note in summary.notes)
+    notes = "".join(f"<p>{html.escape(note)}</p>" for note in (*summary.notes, *summary.verdict))
     return html_table(*_shown(summary)) + notes
 
 
@@ -105,6 +107,8 @@ def summarise(combination: Combination, burn_in: int, transform: Transform) -> S
         "Relative: to the combination, on the same cells.",
         *([f"Gaps in all steps: {', '.join(listed)}."] if listed else []),
         *_choices(combination.trace, rounds.labels.experts.keys),
+    )
+    summary.verdict = (
         *map(str, comparisons(scaled, first, others).values()),
         *cautions(combination),
     )
