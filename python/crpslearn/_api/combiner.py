@@ -22,9 +22,33 @@ def combine(
 ) -> Result:
     """Combine the experts step by step, each forecast from the outcomes known before it.
 
-    `params` is one `Params`, a list of them to select from online, or a preset's name. The result
-    is that of `Combiner(params).run(data)`, but no state is kept, so any number of candidates fits
-    in memory. docs/api.md lists the options.
+    This is a backtest. Its result is that of `Combiner(params).run(data)`, but no state is kept, so
+    any number of candidates fits in memory.
+
+    Args:
+        data: The experts' forecasts and the outcomes.
+        params: How to combine: the name of a preset, one `Params`, or a list of them to select from
+            online. The default, "auto", needs no tuning.
+        awake: A confidence from 0 to 1 for each step and expert, as an array or a mapping by
+            expert. It scales that expert's weight, and what is learned about it.
+        **options: How to learn, and how to run.
+
+    Returns:
+        The combined forecasts, with their weights and scores.
+
+    Raises:
+        DataError: The data cannot be combined as they are.
+        ParameterError: There is no such preset or option, or an option is out of range.
+        MemoryLimitError: The job would not fit in memory.
+
+    Example:
+        >>> import crpslearn as cl
+        >>> data = cl.Forecasts.from_long(*cl.simulate_prices(30))
+        >>> result = cl.combine(data, lower=0)
+        >>> result.to_polars().shape
+        (6480, 4)
+        >>> cl.combine(data, cl.grid(forget=[0, 0.01, 0.1])).candidate_losses.shape
+        (30, 3)
     """
     candidates, (saved, resources) = _specified(params, options)
     rounds = rounds_in(data)

@@ -28,18 +28,22 @@ from ..evaluate import energy_score
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Scenarios:
-    """What `scenarios` returns."""
+    """Joint paths across the marginals, as `scenarios` returns them."""
 
     _rounds: Rounds
     _paths: Floats
 
     @property
     def values(self) -> Floats:
-        """(T, M, D), and for a panel (S, T, M, D). NaN where there is no template or forecast."""
+        """(steps, paths, marginals), after any series. NaN without a template or forecast."""
         return self._rounds.dense(self._paths)
 
     def to_polars(self) -> pl.DataFrame:
-        """Long, with a `scenario` number in place of the level."""
+        """The paths as a long table.
+
+        Returns:
+            The columns of `Result.to_polars`, with a `scenario` number in place of the level.
+        """
         paths = self._paths.transpose(0, 2, 1)
         rounds = self._rounds.relabelled(
             levels=Axis.of(pl.Series("scenario", np.arange(paths.shape[2])))
@@ -48,7 +52,11 @@ class Scenarios:
         return frame.drop_nulls(frame.columns[-1])
 
     def energy_score(self) -> pl.DataFrame:
-        """The energy score of each step; null where it has no outcomes or scenarios."""
+        """Score the paths against the outcomes, across all marginals at once.
+
+        Returns:
+            A row for each series and time. Its `energy_score` is null without outcomes or paths.
+        """
         return frames.frame_of(
             self._rounds, {"energy_score": energy_score(self._paths, self._rounds.observed)}
         )
@@ -60,16 +68,31 @@ class Scenarios:
 
 
 def scenarios(result: Result, template: Any = None, *, count: int = 50) -> Scenarios:
-    """Paths across the marginals that have the combined quantiles and the template's ranks.
+    """Draw paths across the marginals that have the combined quantiles and a template's ranks.
 
     The path of rank r among M gets the quantile at (r − 1/2)/M. Between levels that is linear;
-    beyond the outermost it follows a normal tail through the two outermost quantiles. The
-    result's bounds hold.
+    beyond the outermost it follows a normal tail through the two outermost quantiles. The result's
+    bounds hold.
 
     Args:
-        template: One expert's sample paths, as an array (T, M, D) or a table with the result's
-            keys and a sample column. By default, the `count` latest outcomes that were wholly
-            known at each step (the Schaake shuffle); steps before there are so many get NaN.
+        result: The combination.
+        template: One expert's sample paths, as an array of (steps, paths, marginals) or a table
+            with the result's keys and a sample column. By default, the latest outcomes that were
+            wholly known at each step (the Schaake shuffle).
+        count: How many of those outcomes to take. Steps before there are so many get NaN.
+
+    Returns:
+        The paths of each step.
+
+    Raises:
+        DataError: The result has only one level, or the template does not match it.
+        MemoryLimitError: The paths would not fit in memory.
+
+    Example:
+        >>> import crpslearn as cl
+        >>> data = cl.Forecasts.from_long(*cl.simulate_prices(30))
+        >>> cl.scenarios(cl.combine(data), count=10).values.shape
+        (30, 10, 24)
     """
     combination = combination_in(result)
     rounds, levels = combination.rounds, combination.rounds.levels

@@ -11,10 +11,26 @@ from .._io.forecasts import Forecasts
 
 
 def simulate_prices(days: int = 365, *, seed: int = 0) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Made-up hourly prices and four models' deciles of them, as (forecasts, observed).
+    """Make up hourly prices, and four models' deciles of them.
 
     One model is good by day and one by night; the third is too sure of itself; the fourth is the
     best until the market changes halfway through.
+
+    Args:
+        days: How many days, from 1 January 2024.
+        seed: The seed of the simulation.
+
+    Returns:
+        The forecasts and the outcomes, as two long tables.
+
+    Raises:
+        ParameterError: An argument is out of range.
+
+    Example:
+        >>> import crpslearn as cl
+        >>> forecasts, observed = cl.simulate_prices(days=7)
+        >>> forecasts.columns, observed.columns
+        (['model', 'date', 'hour', 'quantile', 'value'], ['date', 'hour', 'observed'])
     """
     days = _checks.integer("days", days, 1, 10**5)
     generator = np.random.default_rng(_checks.integer("seed", seed))

@@ -80,11 +80,23 @@ def combine_files(
     reading: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> None:
-    """Combine each series on its own, from Parquet files (or folders of them) to one long file.
+    """Combine a panel that is too large for memory, from Parquet to Parquet.
 
-    Only about `rows_per_part` rows are in memory at a time, per thread of a Dask `client`, whose
-    workers must be able to read the inputs. `reading` holds arguments for `Forecasts.read`, and
-    `options` those of `combine`. All series should have the same marginals and levels.
+    Each series learns on its own. All should have the same marginals and levels.
+
+    Args:
+        forecasts: A Parquet file, or a folder of them.
+        observed: The same for the outcomes, or None where they are a column of the forecasts.
+        out: The Parquet file to write, as a long table.
+        params: How to combine, as in `combine`.
+        series: The column or columns that key a series. A usual name is recognised.
+        rows_per_part: About how many rows are in memory at a time, per thread of a Dask client.
+        reading: Arguments for `Forecasts.read`.
+        **options: Those of `combine`. The workers of a `client` must be able to read the inputs.
+
+    Raises:
+        DataError: A file cannot be read, or has rows without a series.
+        ParameterError: `out` cannot be written, `pool` is set, or an option is out of range.
     """
     check_destination(out, (".parquet",))
     if options.get("pool"):

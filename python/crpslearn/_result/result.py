@@ -26,10 +26,24 @@ NAME = "combination"
 
 
 class Result:
-    """What `combine`, a `Combiner`, `tune`, `batch` and `oracle` return.
+    """Combined forecasts, and how they came about.
 
-    For a panel every array has the series as a first axis, and is padded with NaN (or -1) where
-    a series has no forecast. The frames have no padding.
+    `combine`, a `Combiner`, `tune`, `batch` and the baselines return one. Shapes are given in steps
+    T, marginals D, levels P and experts K. For a panel every array has the series as a first axis,
+    and is padded with NaN (or -1) where a series has no forecast. The frames have no padding.
+
+    Attributes:
+        tuned_steps: The first steps, on which parameters were tuned. Scores leave them out.
+        search: The `Search` behind a tuned result, or None.
+
+    Example:
+        >>> import crpslearn as cl
+        >>> data = cl.Forecasts.from_long(*cl.simulate_prices(30))
+        >>> result = cl.combine(data)
+        >>> result.predictions.shape
+        (30, 24, 9)
+        >>> result.to_polars().columns
+        ['date', 'hour', 'quantile', 'value']
     """
 
     def __init__(
@@ -44,9 +58,7 @@ class Result:
     ) -> None:
         self._rounds, self._predictions, self._trace = rounds, predictions, trace
         self._loss, self._sort, self._bounds = loss, sort, bounds
-        #: The first steps, on which parameters were tuned. Summaries leave them out.
         self.tuned_steps = 0
-        #: The search behind a tuned result: see `tune`.
         self.search: Any = None
 
     @property
@@ -80,6 +92,7 @@ class Result:
 
     @property
     def candidates(self) -> tuple[Params, ...]:
+        """The settings that were run side by side, in the order of `candidate_losses`."""
         return self._trace.candidates
 
     @property
@@ -120,54 +133,133 @@ class Result:
         return read_only(np.concatenate([self._rounds.dense(array, fill), final[:, None]], axis=1))
 
     def to_polars(self) -> pl.DataFrame:
-        """The combined forecasts, long, under the input's own column names and key types."""
+        """The combined forecasts as a long table.
+
+        Returns:
+            A row for each series, time, marginal and level, under the input's own column names.
+        """
         return frames.long_frame(self._rounds, self._predictions)
 
     def to_layout(self, layout: str | None = None, *, name: str = NAME) -> pl.DataFrame:
-        """The forecasts as "long", "wide", "nixtla" or "hubverse"; by default, as they came.
+        """The combined forecasts as a table that other tools read.
 
-        `name` is the model's name in Nixtla's columns.
+        Args:
+            layout: "long", "wide", "nixtla" or "hubverse". By default, the layout that came in.
+            name: The combination's name, where the layout has one.
+
+        Returns:
+            The table.
+
+        Raises:
+            DataError: The forecasts do not fit that layout.
+            ParameterError: There is no such layout.
         """
         return in_layout(self._rounds, self._predictions, layout, name)
 
     def write(
         self, path: str | os.PathLike[str], layout: str | None = None, *, name: str = NAME
     ) -> None:
-        """Write `to_layout` as CSV, TSV or Parquet, whole or not at all."""
+        """Write `to_layout` to a file, whole or not at all.
+
+        Args:
+            path: A file that ends in .csv, .tsv or .parquet.
+            layout: "long", "wide", "nixtla" or "hubverse". By default, the layout that came in.
+            name: The combination's name, where the layout has one.
+
+        Raises:
+            DataError: The forecasts do not fit that layout.
+            ParameterError: There is no such layout, or the file cannot be written there.
+        """
         write_table(self.to_layout(layout, name=name), path)
 
     def as_forecasts(self, name: str = NAME) -> Forecasts:
-        """The combination as a single expert, with the same labels and outcomes."""
+        """The combination as a single expert, to score it or to combine it again.
+
+        Args:
+            name: That expert's name.
+
+        Returns:
+            Forecasts with the same labels and outcomes.
+        """
         return Forecasts(self._rounds.of_experts(self._predictions[..., None], [name]))
 
     def weights_frame(self) -> pl.DataFrame:
-        """Each expert's learned `weight` at each step, and whether it was `present`."""
+        """The weights of every step as a long table.
+
+        Returns:
+            A row for each forecast of each expert, with its learned `weight` and whether it was
+            `present`.
+
+        Raises:
+            DataError: The weights were dropped with `keep_weights=False`.
+        """
         weights = self._history
         return frames.frame_of(
             self._rounds, {"weight": weights, "present": ~np.isnan(self._rounds.values)}
         )
 
     def losses_frame(self) -> pl.DataFrame:
-        """The `loss` of each combined forecast; null where it or its outcome is missing."""
+        """The loss of every combined forecast as a long table.
+
+        Returns:
+            The rows of `to_polars`, with a `loss` that is null where the forecast or outcome is
+            missing.
+        """
         return frames.frame_of(
             self._rounds, {"loss": cell_losses(self._rounds, self._predictions, self._loss)}
         )
 
     def parameters_frame(self) -> pl.DataFrame:
-        """The candidate in force at each step, with the parameters in which candidates differ."""
+        """The candidate in force at each step.
+
+        Returns:
+            A row for each series and time, with the `candidate` and the parameters in which the
+            candidates differ.
+        """
         selected = self._trace.selected
         frame = frames.frame_of(self._rounds, {"candidate": selected})
         table = varying_parameters(self.candidates)
         return frame.hstack(table[selected]) if table.width else frame
 
     def summary(self, burn_in: int = 0, *, transform: Transform = None) -> Summary:
-        """The mean loss after `burn_in` steps, beside the benchmarks' and each expert's."""
+        """Score the combination beside equal weights, the median and each expert.
+
+        Args:
+            burn_in: How many of the first steps to leave out.
+            transform: Score on the "log1p", "sqrt" or "asinh" scale, and not in the data's units.
+
+        Returns:
+            A table of mean losses, which prints with its notes and the verdict.
+
+        Raises:
+            ParameterError: There is no such scale, or `burn_in` leaves no step.
+
+        Example:
+            >>> import crpslearn as cl
+            >>> data = cl.Forecasts.from_long(*cl.simulate_prices(30))
+            >>> summary = cl.combine(data, "pointwise").summary(burn_in=5)
+            >>> summary["name"].to_list()[:3]
+            ['combination', 'equal weights', 'median']
+            >>> summary.verdict[0]
+            'The combination was 1.97% better than equal weights. That could be chance (...).'
+        """
         return summarise(self._combination, burn_in, transform)
 
     def report(
         self, path: str | os.PathLike[str], *, burn_in: int = 0, title: str = "Forecast combination"
     ) -> None:
-        """Write one self-contained HTML page: the verdict, then the evidence. Needs matplotlib."""
+        """Write one self-contained HTML page: the verdict, then the evidence in pictures.
+
+        Args:
+            path: A file that ends in .html.
+            burn_in: How many of the first steps to leave out.
+            title: The page's heading.
+
+        Raises:
+            DataError: No scored forecast has an outcome.
+            ParameterError: The file cannot be written there, or `burn_in` leaves no step.
+            MissingExtraError: matplotlib is not installed.
+        """
         from .._report import write_report
 
         write_report(self, path, burn_in, title)

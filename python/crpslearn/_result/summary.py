@@ -20,16 +20,19 @@ from .verdict import cautions, comparisons
 
 
 class Summary(pl.DataFrame):
-    """A polars frame with a row for the combination, equal weights and each expert.
+    """A polars frame that scores the combination, the two benchmarks and each expert.
 
-    Columns:
-        loss: The mean loss on the `cells` that the forecaster filled.
-        relative: That loss over the combination's on those same cells; above 1 is worse.
-        shared_loss: The mean loss on the cells that every expert filled.
+    The benchmarks are the experts' mean ("equal weights") and their "median", sorted and bounded
+    like the combination. Besides `name` and `kind`, the columns are `loss`, the mean on the `cells`
+    that the forecaster filled; `relative`, that loss over the combination's on the same cells, so
+    above 1 is worse; and `shared_loss`, the mean on the cells that every expert filled.
 
     Attributes:
-        counts: Steps scored, and the gaps in the data by kind.
-        notes: The same in words, and what the method chose. They print under the table.
+        counts: The steps scored, and the gaps in the data by kind.
+        notes: The same in words, and what the method did.
+        verdict: For each benchmark, how far the combination beat it and whether that could be
+            chance. Then a caution for each assumption that could have let a forecast see the
+            future.
     """
 
     counts: Mapping[str, int] = MappingProxyType({})

@@ -30,7 +30,40 @@ class RunOptions(TypedDict, total=False):
 
 
 class CombineOptions(RunOptions, total=False):
-    """The keyword arguments of `combine` and `Combiner`, as docs/api.md describes them."""
+    """The keyword arguments of `combine` and `Combiner`. Their `help()` shows this list.
+
+    Options:
+        lower: The least possible value, such as 0 for counts.
+        upper: The greatest possible value.
+        calibrate: Whether to shift each quantile until outcomes fall below it as often as they
+            should. True, False, or a list of rates; by default only "auto" does.
+        pool: Whether all series of a panel share their weights. By default each learns alone, and
+            "auto" tries both.
+        series_weights: Each series' weight in a pool, as a mapping or a frame of keys and weights.
+            Equal by default.
+        prior: The weights to start from, as a mapping by expert or an array that broadcasts to
+            (marginals, levels, experts). An expert without one gets the mean. Equal by default.
+        loss: What to minimise: "quantile" (the default), "expectile", "square", "absolute" or
+            "percentage".
+        loss_parameter: The power to which the loss raises forecasts and outcomes; 1 by
+            default.
+        gradient: Whether to learn from the loss's slope, so as to compete with the best mix of
+            experts and not only the best expert. True by default.
+        R0: The regret that each expert starts with, as in profoc; given like `prior`.
+        sort: Whether quantiles that cross are put in order. True by default.
+        forget_loss: The share of past losses dropped at each step when selecting among candidates;
+            0 by default.
+        race: Whether candidates that trail are dropped as the run goes, to save time. False by
+            default.
+        expire: How many steps a model waits for an overdue outcome; 30 by default.
+        precision: "double" (the default), or "single" to learn in 32 bits.
+        keep_weights: Whether a result has the weights of every step, and not only the last. True by
+            default.
+        threads: How many to use; all cores by default. Results are the same for any number.
+        memory: The most that a call may allocate beyond the data, in bytes or as "600MB".
+        client: A dask.distributed client, whose workers share the series and candidates.
+        progress: A bar on a terminal by default; True, False, or a function of (done, total).
+    """
 
     loss: Loss
     gradient: bool

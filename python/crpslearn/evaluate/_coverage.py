@@ -58,7 +58,30 @@ def _intervals(rounds: Rounds, intervals: Widths) -> tuple[pl.Series, Bools, Boo
 def coverage(
     forecasts: Any, intervals: Widths = None, by: By = None, *, burn_in: int = 0
 ) -> pl.DataFrame:
-    """The share of outcomes inside central intervals, ends included. Widths are in percent."""
+    """The share of outcomes inside central intervals, their ends included.
+
+    Args:
+        forecasts: A `Result`, a `Forecasts` (each expert is scored), or a table with its outcomes.
+        intervals: The widths in percent, such as 90. By default, all that the levels hold.
+        by: The axes to keep apart: "series", "time" and "marginal", or their columns' names.
+        burn_in: How many of the first steps to leave out.
+
+    Returns:
+        A row for each expert, group and `interval`, with its `coverage`, the `nominal` one, and the
+        `cells` counted.
+
+    Raises:
+        DataError: The forecasts have no outcomes, or lack the levels of an interval.
+        ParameterError: A width is no percentage, there is no such axis, or `burn_in` leaves no
+            step.
+
+    Example:
+        >>> import crpslearn as cl
+        >>> data = cl.Forecasts.from_long(*cl.simulate_prices(30))
+        >>> table = cl.evaluate.coverage(data, 80).filter(model="overconfident")
+        >>> round(table["coverage"][0], 2)
+        0.33
+    """
     grouping = Grouping.of(forecasts, by, burn_in)
     widths, scored, held = _intervals(grouping.rounds, intervals)
     cells = grouping.add_up(scored)
@@ -71,7 +94,21 @@ def coverage(
 
 
 def calibration(forecasts: Any, by: By = None, *, burn_in: int = 0) -> pl.DataFrame:
-    """By level: the `frequency` of outcomes at or below its quantile, and its `error`."""
+    """How often outcomes lie at or below each quantile. Ideally that is its level.
+
+    Args:
+        forecasts: A `Result`, a `Forecasts` (each expert is scored), or a table with its outcomes.
+        by: The axes to keep apart: "series", "time" and "marginal", or their columns' names.
+        burn_in: How many of the first steps to leave out.
+
+    Returns:
+        A row for each expert, group and level, with that `frequency`, its `error` (the frequency
+        less the level) and the `cells` counted.
+
+    Raises:
+        DataError: The forecasts have no outcomes.
+        ParameterError: There is no such axis, or `burn_in` leaves no step.
+    """
     grouping = replace(Grouping.of(forecasts, by, burn_in), by_level=True)
     rounds = grouping.rounds
     outcome = rounds.observed[..., None, None]
@@ -86,6 +123,19 @@ def coverage_tests(forecasts: Any, intervals: Widths = None, *, burn_in: int = 0
     """Kupiec's and Christoffersen's tests for each series, marginal and central interval.
 
     Both assume one-step forecasts. With a delay, violations overlap and they reject too often.
+
+    Args:
+        forecasts: A `Result`, a `Forecasts` (each expert is scored), or a table with its outcomes.
+        intervals: The widths in percent, such as 90. By default, all that the levels hold.
+        burn_in: How many of the first steps to leave out.
+
+    Returns:
+        A row for each expert, series, marginal and `interval`, with `coverage`, `cells`, `kupiec`,
+        `kupiec_pvalue`, `christoffersen` and `christoffersen_pvalue`.
+
+    Raises:
+        DataError: The forecasts have no outcomes, or lack the levels of an interval.
+        ParameterError: A width is no percentage, or `burn_in` leaves no step.
     """
     grouping = Grouping.of(forecasts, ("series", "marginal"), burn_in)
     widths, scored, held = _intervals(grouping.rounds, intervals)

@@ -18,9 +18,21 @@ from ._grouping import rounds_to_score, scored_rounds
 
 
 def crossings(forecasts: Any, *, burn_in: int = 0) -> pl.DataFrame:
-    """How many `marginals` had crossing quantiles, and how many `steps` had any such marginal.
+    """Count the forecasts in which a quantile lies below that of a lower level.
 
     For a `Result` this counts the combination before it was sorted.
+
+    Args:
+        forecasts: A `Result`, a `Forecasts` (each expert is scored), or a table with its outcomes.
+        burn_in: How many of the first steps to leave out.
+
+    Returns:
+        A row for each expert, with the `marginals` that crossed, the `steps` that had any such
+        marginal, and all steps as `of_steps`.
+
+    Raises:
+        DataError: The forecasts have no outcomes.
+        ParameterError: `burn_in` leaves no step.
     """
     rounds = rounds_to_score(forecasts)
     if isinstance(forecasts, Result):
@@ -39,9 +51,20 @@ def crossings(forecasts: Any, *, burn_in: int = 0) -> pl.DataFrame:
 
 
 def correlation(forecasts: Any, *, burn_in: int = 0) -> pl.DataFrame:
-    """Pearson and distance correlation of the experts' errors at the level nearest the median.
+    """How alike the experts' errors are, at the level nearest the median.
 
-    Each ordered pair has a row, on the cells that the two share. Constant errors give null.
+    Args:
+        forecasts: A `Forecasts`, a table with its outcomes, or a `Result`, whose experts are
+            compared.
+        burn_in: How many of the first steps to leave out.
+
+    Returns:
+        A row for each ordered pair `first` and `second`, with the `pearson` and `distance`
+        correlation on the `cells` that the two share. Constant errors give null.
+
+    Raises:
+        DataError: The forecasts have no outcomes.
+        ParameterError: `burn_in` leaves no step.
     """
     rounds = rounds_to_score(forecasts.data if isinstance(forecasts, Result) else forecasts)
     middle = int(abs(rounds.levels - 0.5).argmin())
@@ -80,9 +103,22 @@ def _same_cells(ours: Rounds, theirs: Rounds) -> bool:
 def regret(
     forecasts: Any, against: Any, *, burn_in: int = 0, transform: Transform = None
 ) -> pl.DataFrame:
-    """The running sum of one forecast's mean pinball loss less that of each in `against`.
+    """The running sum of one forecast's mean pinball loss less that of others.
 
-    `against` is for the same data: an `oracle`, the `best_expert`, or the experts themselves.
+    Args:
+        forecasts: A `Result`, or the `Forecasts` or table of one expert.
+        against: Others for the same data: an `oracle`, the `best_expert`, or the experts
+            themselves.
+        burn_in: How many of the first steps to leave out.
+        transform: Score on the "log1p", "sqrt" or "asinh" scale, and not in the data's units.
+
+    Returns:
+        A row for each step and each forecaster `against`, with the `regret` so far. Below zero,
+        `forecasts` is ahead.
+
+    Raises:
+        DataError: The two differ in their times, levels or outcomes.
+        ParameterError: There is no such scale, or `burn_in` leaves no step.
     """
     ours, theirs = rounds_to_score(forecasts, transform), rounds_to_score(against, transform)
     if ours.values.shape[3] != 1 or not _same_cells(ours, theirs):

@@ -13,6 +13,13 @@ from ..errors import DataError
 
 
 class Significance(NamedTuple):
+    """The outcome of a statistical test.
+
+    Attributes:
+        statistic: The test's statistic.
+        pvalue: The chance of a statistic at least this extreme if the null hypothesis holds.
+    """
+
     statistic: float
     pvalue: float
 
@@ -25,10 +32,23 @@ def diebold_mariano(
 ) -> Significance:
     """Test whether two forecasts are equally accurate, with Harvey's small-sample correction.
 
-    The statistic is negative when `loss_a` is lower, and "less" tests for that. Losses with more
-    axes than time are summed over them, on the cells that both have. `horizon` h allows for
-    autocorrelation up to lag h − 1; should that give no positive variance, Bartlett's weights are
-    used. Equal losses give a statistic of 0.
+    This is the paper's test. On a few dozen steps with overlapping horizons it rejects too often;
+    the verdict in `Result.summary` uses a variance that does not.
+
+    Args:
+        loss_a: One forecast's losses, with time as the first axis. Other axes are summed, on the
+            cells that both have.
+        loss_b: The other's, in the same shape.
+        horizon: Allows for autocorrelation up to one lag less. Should that give no positive
+            variance, Bartlett's weights are used.
+        alternative: "two-sided", "less" (`loss_a` is lower) or "greater".
+
+    Returns:
+        The statistic, which is negative when `loss_a` is lower, and its p-value.
+
+    Raises:
+        DataError: The shapes differ, a loss is infinite, or there are no more steps than `horizon`.
+        ParameterError: `horizon` or `alternative` is out of range.
     """
     from scipy.special import stdtr
 
@@ -95,16 +115,38 @@ def _likelihood_ratio(gain: float, degrees: int) -> Significance:
 
 
 def kupiec(violations: ArrayLike, rate: float) -> Significance:
-    """Test whether violations happen at the expected `rate`: 0.1 for a 90% interval."""
+    """Test whether an interval is violated as often as it should be.
+
+    Args:
+        violations: For each step, whether the outcome fell outside; NaN for a gap.
+        rate: The expected share of violations: 0.1 for a 90% interval.
+
+    Returns:
+        The likelihood ratio statistic, and its p-value on one degree of freedom.
+
+    Raises:
+        DataError: `violations` is not a sequence of booleans.
+        ParameterError: `rate` is not between 0 and 1.
+    """
     found, rate = _violations(violations), _checks.number("rate", rate, 0, 1, ends=False)
     hits, trials = float(np.nansum(found)), float((~np.isnan(found)).sum())
     return _likelihood_ratio(_log_likelihood(hits, trials) - _log_likelihood(hits, trials, rate), 1)
 
 
 def christoffersen(violations: ArrayLike, rate: float | None = None) -> Significance:
-    """Test whether violations are independent of the step before and, given a `rate`, happen at it.
+    """Test whether an interval's violations are independent of the step before.
 
-    The joint statistic is Kupiec's plus that of independence, on two degrees of freedom.
+    Args:
+        violations: For each step, whether the outcome fell outside; NaN for a gap.
+        rate: The expected share of violations. If it is given, Kupiec's statistic is added, and the
+            test is of both at once.
+
+    Returns:
+        The likelihood ratio statistic, and its p-value.
+
+    Raises:
+        DataError: `violations` is not a sequence of booleans.
+        ParameterError: `rate` is not between 0 and 1.
     """
     found = _violations(violations)
     before, after = found[:-1], found[1:]

@@ -35,7 +35,20 @@ BENCHMARK_COLOURS = {EQUAL_WEIGHTS: COLOURS[1], MEDIAN: COLOURS[2]}
 
 
 def cumulative_loss(result: Result, *, burn_in: int = 0) -> "Figure":
-    """The running sum of the combination's loss less that of equal weights. Down is good."""
+    """Draw the running sum of the combination's loss less that of each benchmark.
+
+    Args:
+        result: The combination.
+        burn_in: How many of the first steps to leave out.
+
+    Returns:
+        A line against equal weights and one against the median. Down is good.
+
+    Raises:
+        DataError: The forecasts have no outcomes.
+        ParameterError: `burn_in` leaves no step.
+        MissingExtraError: matplotlib is not installed.
+    """
     comparisons = verdict(combination_in(result), burn_in)
     figure, (axes,) = canvas(3.2)
     handles = [
@@ -52,7 +65,21 @@ def cumulative_loss(result: Result, *, burn_in: int = 0) -> "Figure":
 
 
 def regret(result: Result, against: Mapping[str, Result], *, burn_in: int = 0) -> "Figure":
-    """The running regret against each named benchmark, such as the `oracle`."""
+    """Draw the running sum of the combination's loss less that of other results.
+
+    Args:
+        result: The combination.
+        against: Results for the same data, such as the `oracle`, by the names to show.
+        burn_in: How many of the first steps to leave out.
+
+    Returns:
+        A line for each. Down is good.
+
+    Raises:
+        DataError: The results differ in their times, levels or outcomes.
+        ParameterError: `burn_in` leaves no step.
+        MissingExtraError: matplotlib is not installed.
+    """
     figure, (axes,) = canvas(3.2)
     curves = [evaluate.regret(result, other, burn_in=burn_in) for other in against.values()]
     handles = [
@@ -68,7 +95,19 @@ def regret(result: Result, against: Mapping[str, Result], *, burn_in: int = 0) -
 
 
 def scores(result: Result, *, burn_in: int = 0) -> "Figure":
-    """Each forecaster's loss relative to the combination's, on the cells that the two share."""
+    """Draw each forecaster's loss relative to the combination's, on the cells that they share.
+
+    Args:
+        result: The combination.
+        burn_in: How many of the first steps to leave out.
+
+    Returns:
+        A dot for each expert and benchmark, the best at the top.
+
+    Raises:
+        ParameterError: `burn_in` leaves no step.
+        MissingExtraError: matplotlib is not installed.
+    """
     table = result.summary(burn_in).drop_nulls("relative").sort("relative", maintain_order=True)
     figure, (axes,) = canvas(1.1 + 0.19 * table.height)
     excess = 100 * (table["relative"].to_numpy() - 1)
@@ -92,10 +131,26 @@ def scores(result: Result, *, burn_in: int = 0) -> "Figure":
 def fan(
     result: Result, *, series: Any = None, marginal: Any = None, steps: int | None = None
 ) -> "Figure":
-    """The combined quantiles and the outcomes of the last `steps`.
+    """Draw the latest combined quantiles as bands, with the outcomes.
 
-    Marginals follow each other in time, unless `marginal` picks one. Horizons, which overlap, show
-    the first. A panel shows `series`, or the one with the largest outcomes.
+    Args:
+        result: The combination.
+        series: The label of one series of a panel. By default, the one with the largest outcomes.
+        marginal: The label of one marginal. By default hours follow each other in time, and
+            horizons, which overlap, show the first.
+        steps: How many of the last steps to draw. By default, about 168 outcomes.
+
+    Returns:
+        The figure.
+
+    Raises:
+        ParameterError: There is no such series or marginal.
+        MissingExtraError: matplotlib is not installed.
+
+    Example:
+        >>> import crpslearn as cl
+        >>> data = cl.Forecasts.from_long(*cl.simulate_prices(10))
+        >>> cl.plot.fan(cl.combine(data), steps=3).savefig("fan.png")
     """
     combination = combination_in(result)
     rounds, labels, levels = (
@@ -145,7 +200,20 @@ def fan(
 
 
 def calibration(result: Result, *, burn_in: int = 0) -> "Figure":
-    """How far the share of outcomes below each quantile lies from its level."""
+    """Draw how far the share of outcomes below each quantile lies from its level.
+
+    Args:
+        result: The combination.
+        burn_in: How many of the first steps to leave out.
+
+    Returns:
+        A line for the combination, each benchmark and each expert. Zero is ideal.
+
+    Raises:
+        DataError: The forecasts have no outcomes.
+        ParameterError: `burn_in` leaves no step.
+        MissingExtraError: matplotlib is not installed.
+    """
     combination = combination_in(result)
     rounds = combination.rounds
     burn_in = first_scored(rounds, burn_in, combination.tuned_steps)
@@ -182,7 +250,21 @@ def calibration(result: Result, *, burn_in: int = 0) -> "Figure":
 
 
 def correlation(forecasts: Any, *, burn_in: int = 0) -> "Figure":
-    """The experts' errors: Pearson's correlation below the diagonal, distance above (Figure 3)."""
+    """Draw how alike the experts' errors are (the paper's Figure 3).
+
+    Args:
+        forecasts: A `Forecasts`, a table with its outcomes, or a `Result`, whose experts are
+            compared.
+        burn_in: How many of the first steps to leave out.
+
+    Returns:
+        A matrix with Pearson's correlation below the diagonal, and distance correlation above.
+
+    Raises:
+        DataError: The forecasts have no outcomes.
+        ParameterError: `burn_in` leaves no step.
+        MissingExtraError: matplotlib is not installed.
+    """
     table = evaluate.correlation(forecasts, burn_in=burn_in)
     names = [text(name, 28) for name in table["first"].unique(maintain_order=True)]
     count = len(names)
@@ -221,9 +303,22 @@ def coverage_tests(
     test: Literal["kupiec", "christoffersen"] = "kupiec",
     burn_in: int = 0,
 ) -> "Figure":
-    """The test statistic for each marginal and interval, starred where it rejects (Figure 4).
+    """Draw a test of coverage for each marginal and interval (the paper's Figure 4).
 
-    By default, the intervals nearest 50% and 90%. A panel shows the share of series rejected at 5%.
+    Args:
+        forecasts: A `Result`, a `Forecasts` (each expert is scored), or a table with its outcomes.
+        intervals: The widths in percent. By default, those nearest 50 and 90.
+        test: "kupiec" or "christoffersen".
+        burn_in: How many of the first steps to leave out.
+
+    Returns:
+        The statistics, starred where the test rejects. For a panel, the share of series rejected at
+        5%.
+
+    Raises:
+        DataError: The forecasts have no outcomes, or lack the levels of an interval.
+        ParameterError: An argument is out of range.
+        MissingExtraError: matplotlib is not installed.
     """
     _checks.choice("test", test, ("kupiec", "christoffersen"))
     rounds = rounds_to_score(forecasts)

@@ -30,7 +30,18 @@ if TYPE_CHECKING:
 
 
 def bases(*splines: Basis) -> "Figure":
-    """The B-splines of each basis (the paper's Figure 1)."""
+    """Draw B-spline bases (the paper's Figure 1).
+
+    Args:
+        *splines: One or more `Basis`.
+
+    Returns:
+        A panel for each.
+
+    Raises:
+        ParameterError: An argument is no `Basis`.
+        MissingExtraError: matplotlib is not installed.
+    """
     if not splines or not all(isinstance(spline, Basis) for spline in splines):
         raise ParameterError("give one or more Basis objects to draw")
     columns = min(3, len(splines))
@@ -76,7 +87,20 @@ def _heatmaps(result: Result, weights: Floats, most: int, title: str) -> tuple["
 
 
 def weights(result: Result, *, series: Any = None, experts: int = 8) -> "Figure":
-    """The latest weights over marginals and levels (the paper's Figure 2)."""
+    """Draw the latest weights over marginals and levels (the paper's Figure 2).
+
+    Args:
+        result: The combination.
+        series: The label of one series of a panel. By default, the mean over all.
+        experts: How many of the experts with the most weight to draw.
+
+    Returns:
+        A map for each expert, on one colour scale.
+
+    Raises:
+        ParameterError: There is no such series.
+        MissingExtraError: matplotlib is not installed.
+    """
     rounds, final = combination_in(result).rounds, result.final_weights
     if rounds.is_panel:
         final = final[np.unique(rounds.series[rounds_of(rounds, series)])].mean(axis=0)
@@ -130,9 +154,24 @@ def weights_over_time(
     series: Any = None,
     experts: int = 8,
 ) -> "Figure":
-    """The weights at each step: stacked, or as a map `along` one axis (Figures 5 and 6).
+    """Draw the weights at each step (the paper's Figures 5 and 6).
 
-    They are averaged over marginals and levels, unless `marginal` or `level` picks one.
+    Args:
+        result: The combination.
+        along: "levels" or "marginals" for a map along that axis. By default the weights are
+            stacked.
+        marginal: The label of one marginal. By default, the mean over all.
+        level: One level. By default, the mean over all.
+        series: The label of one series of a panel. By default, the mean over all.
+        experts: How many of the experts with the most weight to draw.
+
+    Returns:
+        The figure.
+
+    Raises:
+        DataError: The weights were dropped with `keep_weights=False`.
+        ParameterError: There is no such series, marginal or level.
+        MissingExtraError: matplotlib is not installed.
     """
     combination = combination_in(result)
     rounds, history = combination.rounds, combination.weight_history()
@@ -166,7 +205,22 @@ def weights_over_time(
 
 
 def parameters(result: Result, *, series: Any = None, burn_in: int = 0) -> "Figure":
-    """The parameters in force at each step (Figure 7); for "auto", its learners' shares."""
+    """Draw the parameters in force at each step (the paper's Figure 7).
+
+    Args:
+        result: The combination.
+        series: The label of one series of a panel.
+        burn_in: How many of the first steps to shade.
+
+    Returns:
+        A panel for each parameter in which the candidates differ. For "auto", the share of each of
+        its candidates.
+
+    Raises:
+        DataError: There was only one candidate.
+        ParameterError: There is no such series.
+        MissingExtraError: matplotlib is not installed.
+    """
     combination = combination_in(result)
     trace, rounds = combination.trace, combination.rounds
     blends = [record for stage, record in trace.stages if "shares" in record]

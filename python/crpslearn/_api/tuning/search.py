@@ -47,10 +47,10 @@ class Search:
         return self.candidates[int(np.argmin(self.losses))]
 
     def to_polars(self) -> pl.DataFrame:
-        """The search as a table.
+        """The course of the search as a table.
 
         Returns:
-            A row for each trial: its loss, and the parameters in which the trials differ.
+            A row for each `trial`, with its `loss` and its parameters.
         """
         trials = pl.DataFrame({"loss": self.losses}).with_row_index("trial")
         return trials.with_columns(varying_parameters(self.candidates))
@@ -70,41 +70,38 @@ def tune(
     seed: int = 0,
     **options: Unpack[CombineOptions],
 ) -> Result:
-    """Combine with parameters from a search of `space`.
-
-    "sampling_online" selects online among a sample of the space, and needs no training.
-    "bayesian_fix" searches on the first `training` steps and keeps the best proposal, and
-    "bayesian_online" selects online among all proposals. Their results carry the `search`, and
-    leave the training steps out of summaries.
+    """Combine with parameters from a search, by one of the paper's three strategies.
 
     Args:
         data: The experts' forecasts and the outcomes.
-        space: A `Space`, or the name of one of the paper's: "smooth_forget", "smooth", "forget"
-            or "full".
-        strategy: One of the three above.
-        rule: Replaces the rule of the space's base.
-        budget: How many candidates to try; the paper's 2,500, 1,000 or 750 by default.
-        training: By default 182 steps, or half the data if that is less.
+        space: A `Space`, or one of the paper's: "full", "smooth_forget", "smooth" or "forget".
+        strategy: "sampling_online" selects online among a sample of the space, and needs no
+            training. "bayesian_fix" searches on the training steps and keeps the best proposal.
+            "bayesian_online" selects online among all proposals of that search.
+        rule: The rule of every candidate, in place of the space's own.
+        budget: How many candidates to try. By default the paper's 2,500, 1,000 or 750.
+        training: The steps that a Bayesian search sees. By default 182, or half the data if that is
+            less.
         burn_in: Training steps that are not scored; by default 50 of every 182.
-        batch_size: Proposals that are run together.
-        sampler: An Optuna sampler; by default a TPE sampler with `seed`.
+        batch_size: How many proposals are run together.
+        sampler: Any Optuna sampler; by default a TPE sampler.
         seed: The seed of the sample, or of the default sampler.
-        **options: Those of `combine`. `race=True` drops trailing candidates from the online
-            selection, which makes a large budget about ten times as fast.
+        **options: How to learn, and how to run.
 
     Returns:
-        The combination, as `combine` gives it.
+        The combination. After a Bayesian strategy it carries the `search`, and its scores leave out
+        the training steps.
 
     Raises:
-        ParameterError: An argument is out of range, or the sampler cannot make the proposals.
         DataError: The training steps have no known outcomes.
-        MissingExtraError: A Bayesian strategy needs Optuna, which is not installed.
+        ParameterError: An argument is out of range.
+        MissingExtraError: A Bayesian strategy needs optuna, which is not installed.
 
     Example:
         >>> import crpslearn as cl
-        >>> data = cl.Forecasts.from_long(*cl.simulate_prices(20))
-        >>> len(cl.tune(data, budget=50, race=True).candidates)
-        50
+        >>> data = cl.Forecasts.from_long(*cl.simulate_prices(30))
+        >>> len(cl.tune(data, "smooth_forget", budget=8).candidates)
+        8
     """
     _checks.choice("strategy", strategy, BUDGETS)
     space = space if isinstance(space, Space) else Space.named(space)

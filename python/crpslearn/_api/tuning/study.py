@@ -108,22 +108,24 @@ def study(
         data: The experts' forecasts and the outcomes.
         burn_in: The first steps, which train the Bayesian searches and are not scored. By default
             182, or half the data if that is less.
-        rules: The rules to run each row with.
-        sampling_budget: The candidates of "sampling_online". A budget of 0 drops its strategy.
-        fix_budget: The proposals of "bayesian_fix".
-        online_budget: The proposals of "bayesian_online".
+        rules: The rules to compare.
+        sampling_budget: The candidates of Sampling Online. A budget of 0 leaves its strategy out.
+        fix_budget: The proposals of Bayesian Fix.
+        online_budget: The proposals of Bayesian Online.
         seed: The seed of the samples and searches.
-        checkpoint: A file from which an interrupted study resumes after its last finished row.
-        **options: Those of `combine`.
+        checkpoint: A file from which an interrupted study resumes, after its last finished row.
+        **options: How to learn, and how to run.
 
     Returns:
-        A row for each specification, strategy and rule: its loss, that of equal weights, the test
-        of their difference, the steps with crossed quantiles, and the seconds taken.
+        A row for each `specification`, `tuning` and `rule`: its `loss`, that of `equal_weights`,
+        the `statistic` and `pvalue` of `evaluate.diebold_mariano`, the steps with `crossings`, and
+        the `seconds` and `sampler_seconds` taken.
 
     Raises:
+        DataError: There are too few steps with outcomes.
         ParameterError: An argument is out of range.
-        StateFileError: The checkpoint belongs to other data or settings.
-        MissingExtraError: A Bayesian strategy needs Optuna, which is not installed.
+        StateFileError: The checkpoint belongs to another study.
+        MissingExtraError: A Bayesian strategy needs optuna, which is not installed.
     """
     rounds, window = rounds_in(data), training_window(data, burn_in, None)
     stated = {
