@@ -45,6 +45,7 @@ VARIANTS = {
     ).encode(),
     "repeated header": CLEAN.replace("\nNA", "\n" + CLEAN.split()[0] + "\nNA", 1).encode(),
     "trailing delimiters": CLEAN.replace("\n", ",\n").encode(),
+    "markdown fence": f"```csv\n{CLEAN}```\n".encode(),
     "gzip": gzip.compress(CLEAN.encode()),
     "day first": dates(r"\3/\2/\1"),
     "month first": dates(r"\2/\3/\1 12:00:00 AM"),

@@ -190,7 +190,9 @@ def test_the_target_is_asked_for_before_the_whole_hub_is_read(tmp_path):
     with pytest.raises(cl.DataError, match=r"'death', 'hosp'.*--target"):
         cl.Forecasts.read(tmp_path)
     early.unlink()
-    assert cl.Forecasts.read(tmp_path, target="death", delay=0).shape == (1, 3, 1, 3, 2)
+    data = cl.Forecasts.read(tmp_path, target="death", delay=0)
+    assert data.shape == (1, 3, 1, 3, 2)
+    assert noted(data, "not used: 18 rows of other output types or targets")
 
 
 def test_a_broken_config_is_named(hub):

@@ -51,5 +51,9 @@ def _decode(raw: bytes, encoding: str | None, name: str) -> tuple[str, list[str]
         )
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
-        raise DataError(f"{name} is not a table in text, Parquet, Arrow or Excel form")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise DataError(
+            f"{name} is not a table in text, Parquet, Arrow or Excel form: "
+            f"line {line} holds a NUL byte"
+        )
     return text, notes

@@ -39,6 +39,8 @@ def split_table(text: bytes, name: str) -> tuple[pl.DataFrame, int, str]:
     """The rows from the header on, as text; the header's line number; and the delimiter."""
     shape = _plain_shape(text) or _find_shape(text, name)
     body = text[shape.start :]
+    if text.startswith(b"```"):
+        body = body.rstrip().removesuffix(b"```")
     if body.endswith(b"\n\n"):
         body = body.rstrip(b"\n") + b"\n"
     _refuse_sparse(body, shape, name)

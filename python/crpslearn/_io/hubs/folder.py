@@ -1,5 +1,6 @@
 """Where a hub keeps its submissions, and what their names and its metadata say."""
 
+import os
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -30,7 +31,7 @@ class Hub:
         """The hub that `path` is, or whose submissions it holds or is one of."""
         if _is_root(path):
             return cls(path, HubConfig.read(path))
-        inner = path.absolute()
+        inner = _absolute(path)
         for root in filter(_is_root, inner.parents[:4]):
             hub = cls(root, HubConfig.read(root))
             if hub.output_folder and inner.is_relative_to(hub.output_folder):
@@ -52,6 +53,11 @@ class Hub:
         files.append(self.output_folder / model / f"metadata-{model}.txt")
         texts = (file.read_text("utf-8-sig", "replace") for file in files if file.is_file())
         return any(map(_IS_ENSEMBLE.search, texts))
+
+
+def _absolute(path: Path) -> Path:
+    """Without "..", but with links as they are: a linked folder is named for its model."""
+    return Path(os.path.normpath(path.absolute()))
 
 
 def _is_root(folder: Path) -> bool:
@@ -91,5 +97,5 @@ def round_of(path: Path) -> str | None:
 
 
 def _folders_model(path: Path) -> str | None:
-    model = path.absolute().parent.name
+    model = _absolute(path).parent.name
     return model if bare_name(path).endswith(f"-{model}") else None

@@ -41,7 +41,9 @@ class Quantiles:
     #: Those that the rows are of: one, once they are chosen.
     targets: frozenset[str]
     is_legacy: bool
-    #: What there is instead, where there are no rows.
+    #: The rows of other output types and targets.
+    left_out: int = 0
+    #: What those hold, where there is nothing else.
     others: frozenset[str] = frozenset()
 
 
@@ -69,12 +71,14 @@ def read_quantiles(
     parts = [found[place] for place in sorted(found)]
     used = [each for each in parts if each.table.frame.height]
     if not used:
-        wanted = f" for the target {target!r}" if target else ""
         others = sorted({other for each in parts for other in each.others})
+        wanted = f" for the target {target!r}" if target else ""
         raise DataError(
             f"{name} holds no quantiles{wanted}. It holds: {', '.join(others) or 'no rows'}."
         )
     table = replace(stack([each.table for each in used], name), name=name)
+    if left_out := sum(each.left_out for each in parts):
+        table = table.noted(f"not used: {left_out:,} rows of other output types or targets")
     if unused := [Path(each.table.name).name for each in parts if not each.table.frame.height]:
         of_target = f" of {some(sorted(targets))}" if targets else ""
         table = table.noted(not_used("file", unused, f"no quantiles{of_target}"))
@@ -94,8 +98,9 @@ def _read_one(
             wanted &= _is_target(whole.frame[column].cast(pl.String), label, is_legacy)
     table = whole if wanted.all(ignore_nulls=False) else whole.holding(whole.frame.filter(wanted))
     column = first_of(table.columns, [TARGET])
+    left_out = whole.frame.height - table.frame.height
     if table.frame.is_empty():
-        return Quantiles(table, frozenset(), is_legacy, _contents(whole, kind, column))
+        return Quantiles(table, frozenset(), is_legacy, left_out, _contents(whole, kind, column))
     # The levels share their column with category names, so they are cast only after the filter.
     frame = table.frame.clone()
     for name in (level, value):
@@ -104,7 +109,7 @@ def _read_one(
         frame = frame.hstack([pl.Series(MODEL, [submission.model]).new_from_index(0, len(frame))])
     table = table.holding(frame)
     targets = _labels(table.frame[column]) if column else frozenset()
-    return Quantiles(_with_round(table, submission.round_id, config), targets, is_legacy)
+    return Quantiles(_with_round(table, submission.round_id, config), targets, is_legacy, left_out)
 
 
 def _require(table: Table, name: str) -> str:

@@ -136,6 +136,8 @@ def outcomes_of_target(table: Table, options: Mapping[str, Any], config: HubConf
             f", only of {some(table.frame[column].unique().sort().to_list())}" if column else ""
         )
         raise DataError(f"{table.name} has no outcomes of {target!r}{others}")
+    if dropped := table.frame.height - chosen.frame.height:
+        chosen = chosen.noted(f"not used: {dropped:,} rows of {table.name} for other targets")
     if column := first_of(table.columns, [TYPE]):
         kind = pl.col(column).cast(pl.String).str.to_lowercase()
         chosen = chosen.holding(

@@ -18,7 +18,7 @@ from ..files.table import Table
 from ..frames import long_frame
 from ..hubs import legacy, target_data, tasks
 from ..hubs.config import TARGET, TYPE, TYPE_ID, VALUE, HubConfig
-from ..hubs.folder import Hub, model_of, round_of, submissions_in
+from ..hubs.folder import Hub, is_table_file, model_of, round_of, submissions_in
 from ..hubs.model_output import Submission, read_quantiles
 from ..inputs import Inputs
 from ..notes import not_used
@@ -40,7 +40,10 @@ def _claims(inputs: Inputs) -> bool:
     """A folder by its files' names, and a list of files by its first, before all are read."""
     if inputs.folder:
         hub = Hub.around(inputs.folder)
-        return hub.root == inputs.folder or bool(submissions_in(inputs.folder)[0])
+        if hub.root != inputs.folder or hub.output_folder is None:
+            return bool(submissions_in(inputs.folder)[0])
+        has_tables = any(map(is_table_file, inputs.folder.iterdir()))
+        return not has_tables or bool(submissions_in(hub.output_folder)[0])
     paths = _listed_paths(inputs)
     return len(paths) > 1 and _detect(load(paths[0], "the forecasts", inputs.file_format), {})
 
