@@ -20,14 +20,26 @@ pub trait Isa: pulp::Simd {
         self.select_f32s(mask, x, self.splat_f32s(0.0))
     }
 
+    /// The absolute value. pulp's bit operations on floats are not always inlined, and a call
+    /// makes a kernel four times slower, so this uses those on whole numbers.
+    #[inline(always)]
+    fn magnitude_f64s(self, x: Self::f64s) -> Self::f64s {
+        bytemuck::cast(self.and_u64s(bytemuck::cast(x), self.splat_u64s(u64::MAX >> 1)))
+    }
+
+    #[inline(always)]
+    fn magnitude_f32s(self, x: Self::f32s) -> Self::f32s {
+        bytemuck::cast(self.and_u32s(bytemuck::cast(x), self.splat_u32s(u32::MAX >> 1)))
+    }
+
     #[inline(always)]
     fn widest_f64s(self, size: Self::f64s, x: Self::f64s) -> Self::f64s {
-        self.max_f64s(size, self.abs_f64s(x))
+        self.max_f64s(size, self.magnitude_f64s(x))
     }
 
     #[inline(always)]
     fn widest_f32s(self, size: Self::f32s, x: Self::f32s) -> Self::f32s {
-        self.max_f32s(size, self.abs_f32s(x))
+        self.max_f32s(size, self.magnitude_f32s(x))
     }
 
     #[inline(always)]
@@ -257,12 +269,12 @@ mod x86 {
 
         #[inline(always)]
         fn only_f64s(self, mask: Self::m64s, x: Self::f64s) -> Self::f64s {
-            self.and_f64s(cast(mask), x)
+            cast(self.and_u64s(cast(mask), cast(x)))
         }
 
         #[inline(always)]
         fn only_f32s(self, mask: Self::m32s, x: Self::f32s) -> Self::f32s {
-            self.and_f32s(cast(mask), x)
+            cast(self.and_u32s(cast(mask), cast(x)))
         }
 
         #[inline(always)]
