@@ -24,7 +24,8 @@ def reader_options():
         if not kind.startswith("POSITIONAL")
     }
     for layout in LAYOUTS:
-        names |= set(list(inspect.signature(layout.read).parameters)[3:])
+        own = list(inspect.signature(layout.read or layout.reshape).parameters)
+        names |= set(own[own.index("options") + 1 :])
     return names - {"file_format"} | {field.name for field in dataclasses.fields(cl.FileFormat)}
 
 

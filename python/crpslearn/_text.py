@@ -32,6 +32,17 @@ def printable(text: str, stand_in: str = "?") -> str:
     return "".join(char if char.isprintable() else stand_in for char in text)
 
 
+def escaped(text: str) -> str:
+    """Users' text on one line, with its control characters written out."""
+    if text.isprintable():
+        return text
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + "s" * (count != 1 and not noun.endswith("s"))
+
+
 def some(keys: Sequence[Any], most: int = 6) -> str:
     """The first few, for a message."""
     listed = ", ".join(

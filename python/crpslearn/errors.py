@@ -1,5 +1,7 @@
 """The exceptions and warnings that crpslearn raises."""
 
+from ._text import escaped
+
 __all__ = [
     "ConflictError",
     "CrpslearnError",
@@ -18,6 +20,10 @@ class CrpslearnError(Exception):
 
 class DataError(CrpslearnError, ValueError):
     """Forecasts or outcomes that cannot be used as they are."""
+
+    def __str__(self) -> str:
+        # Messages quote labels from users' files, which must not steer a terminal or a log.
+        return escaped(super().__str__())
 
 
 class ConflictError(DataError):

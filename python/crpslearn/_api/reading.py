@@ -7,13 +7,16 @@ import numpy as np
 
 from .._data.outcomes import Outcomes
 from .._data.rounds import LARGEST_VALUE, Rounds
+from .._data.spelling import matching_places
 from .._data.times import describe_tick, require_same_kind
 from .._io import arrays
+from .._io.files.columns import AUTO
 from .._io.files.file_format import FileFormat
-from .._io.files.sources import load
 from .._io.forecasts import Forecasts
+from .._io.inputs import Inputs, load_all
 from .._io.layouts.hubverse import live_outcomes
 from .._io.layouts.registry import read_any
+from .._io.notes import raise_warnings, warning
 from .._io.observed import read_outcomes
 from .._model.model import Model
 from .._model.schema import Schema
@@ -22,11 +25,22 @@ from .._types import Floats
 from ..errors import DataError
 
 
-def table_options(schema: Schema) -> dict[str, Any]:
+def table_options(schema: Schema, side: str = "forecasts") -> dict[str, Any]:
+    """The options for more "forecasts" or "outcomes". Each side keeps its own order of dates."""
     options = dict(schema.options)
-    if options.get("file_format"):
-        options["file_format"] = FileFormat(**options["file_format"])
-    return options
+    file_format = dict(options.get("file_format") or {})
+    if order := options.pop("date_orders", {}).get(side):
+        file_format["date_order"] = order
+    return options | ({"file_format": FileFormat(**file_format)} if file_format else {})
+
+
+def _overridden(options: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
+    """One part of the file format may be given without the others being forgotten."""
+    known, given = options.get("file_format"), overrides.get("file_format")
+    if known and given:
+        stated = {name: value for name, value in vars(given).items() if value is not None}
+        return options | overrides | {"file_format": replace(known, **stated)}
+    return options | overrides
 
 
 def rounds_of(data: Any, model: Model | None, observed: Any = None, **overrides: Any) -> Rounds:
@@ -45,12 +59,49 @@ def rounds_of(data: Any, model: Model | None, observed: Any = None, **overrides:
         )
     if model is None or model.schema.layout == "arrays":
         return read_any(data, observed, overrides.pop("layout", None), overrides)
-    schema = model.schema
+    return _like_the_last(data, observed, model.schema, overrides)
+
+
+def _like_the_last(data: Any, observed: Any, schema: Schema, overrides: dict[str, Any]) -> Rounds:
     delay = dict(zip(schema.marginals, schema.delay, strict=True))
-    options: dict[str, Any] = (
-        table_options(schema) | ({"delay": delay} if any(schema.delay) else {}) | overrides
-    )
-    return read_any(data, observed, options.pop("layout", schema.layout), options)
+    options = table_options(schema) | ({"delay": delay} if any(schema.delay) else {})
+    options = _overridden(options, overrides)
+    counted = schema.options.get("horizon_unit")
+    first_horizon = min(map(int, schema.marginals)) if counted else None
+    inputs = Inputs(data, options.get("file_format"), schema.experts, first_horizon)
+    rounds = read_any(inputs, observed, options.pop("layout", schema.layout), options)
+    # An order of dates that only the forecasts showed must not come to hold for the outcomes.
+    given = schema.options.get("file_format")
+    stated = _overridden({"file_format": given and FileFormat(**given)}, overrides)["file_format"]
+    orders = schema.options.get("date_orders", {}) | rounds.labels.options.get("date_orders", {})
+    rounds = rounds.with_options(file_format=stated, date_orders=orders)
+    return _in_the_models_spelling(rounds, schema)
+
+
+def _in_the_models_spelling(rounds: Rounds, schema: Schema) -> Rounds:
+    """A label that is the model's but for its spelling is no newcomer."""
+    known = {"series": schema.series, "marginals": schema.marginals, "experts": schema.experts}
+    for name, keys in known.items():
+        axis = getattr(rounds.labels, name)
+        places = matching_places(axis.keys, keys)
+        renamed = {
+            key: keys[place]
+            for key, place in zip(axis.keys, places, strict=True)
+            if place >= 0 and keys[place] != key
+        }
+        if not renamed:
+            continue
+        axis = replace(axis, keys=tuple(renamed.get(key, key) for key in axis.keys))
+        points = rounds.labels.point_experts
+        if name == "experts":
+            points = tuple(renamed.get(key, key) for key in points)
+        note = warning(
+            f"the {name} {some(list(renamed))} are taken for the model's "
+            f"{some(list(renamed.values()))}. If they are not the same, rename them."
+        )
+        raise_warnings([note])
+        rounds = rounds.relabelled(**{name: axis}, point_experts=points).noted(note)
+    return rounds
 
 
 def outcomes_of(data: Any, time: Any, model: Model, **overrides: Any) -> Outcomes:
@@ -67,7 +118,7 @@ def outcomes_of(data: Any, time: Any, model: Model, **overrides: Any) -> Outcome
         return _from_array(arrays.as_floats("outcomes", data), _tick(time, model, 1), schema)
     if time is not None:
         raise DataError("a table of outcomes carries its own times, so it takes no time argument")
-    options = table_options(schema) | overrides
+    options = _overridden(table_options(schema, "outcomes"), overrides)
     if schema.layout == "arrays":
         keys = {
             "series": ["series"] * (schema.series != [""]),
@@ -77,8 +128,11 @@ def outcomes_of(data: Any, time: Any, model: Model, **overrides: Any) -> Outcome
     if schema.layout == "hubverse":
         table = live_outcomes(data, options, schema.series)
     else:
-        table = load(data, "the outcomes", options.get("file_format"))
+        table = load_all(data, "the outcomes", options.get("file_format"))
+    if "outcome" not in overrides and not table.has(options.get("outcome", AUTO)):
+        options["outcome"] = AUTO
     outcomes = read_outcomes(table, options)
+    raise_warnings(outcomes.notes)
     if outcomes.marginal_keys == ("",) and len(schema.marginals) == 1:
         return replace(outcomes, marginal_keys=schema.marginals)
     return outcomes
@@ -124,7 +178,8 @@ def _from_array(values: Floats, tick: int, schema: Schema) -> Outcomes:
         marginal,
         values[series, marginal],
     )
-    for row in np.flatnonzero(abs(outcomes.value) > LARGEST_VALUE)[:1]:
+    if (huge := abs(outcomes.value) > LARGEST_VALUE).any():
+        row = int(huge.argmax())
         raise DataError(
             f"the outcome at {outcomes.describe(row)} is infinite or too large. "
             "Mark a missing value as NaN."

@@ -1,125 +1,184 @@
-"""Marginals that follow from times: a horizon from origin and target, or a slot of the day."""
+"""Counting from an origin to a target in a unit of time, and stepping back by such a count."""
 
-from datetime import datetime
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from .._types import Ints
-from ..errors import DataError, ParameterError
-from .times import DAY, Calendar
+from .. import _checks
+from .._types import Bools, Ints
+from ..errors import DataError
+from .times import DAY, HOUR, MINUTE
+from .zones import wall_clock
 
-_MINUTE = 60_000_000
-_UNITS = {
+_Days = np.ndarray[Any, np.dtype[np.datetime64]]
+#: The count of times that are numbers, or that follow no calendar that is known here.
+STEPS = "steps"
+_LENGTHS = {
     "weeks": 7 * DAY,
     "days": DAY,
-    "hours": 60 * _MINUTE,
-    "quarter-hours": 15 * _MINUTE,
-    "minutes": _MINUTE,
+    "hours": HOUR,
+    "quarter-hours": 15 * MINUTE,
+    "minutes": MINUTE,
     "seconds": 1_000_000,
     "microseconds": 1,
 }
-SLOTS = {"hour": "1h", "half_hour": "30m", "quarter_hour": "15m"}
+_OPENING, _OPEN_HOURS = 9, 8
+
+
+def _month(days: _Days) -> _Days:
+    return days.astype("datetime64[M]")
+
+
+def _day_of_month(days: _Days) -> Ints:
+    return (days - _month(days)).astype(np.int64) + 1
+
+
+def _business_edge(days: _Days, direction: int) -> Bools:
+    beside = np.busday_offset(days, direction, roll="forward")
+    edge: Bools = np.is_busday(days) & (_month(beside) != _month(days))
+    return edge
+
+
+#: Units of uneven length, each with the kinds of day that it may step through.
+_CALENDARS: dict[str, tuple[Callable[[_Days], Bools], ...]] = {
+    "months": (
+        lambda days: _day_of_month(days + 1) == 1,
+        lambda days: _business_edge(days, 1),
+        lambda days: _business_edge(days, -1),
+    ),
+    "half-months": (
+        lambda days: np.isin(_day_of_month(days), (1, 15)),
+        lambda days: (_day_of_month(days) == 15) | (_day_of_month(days + 1) == 1),
+    ),
+    "business days": (np.is_busday,),
+}
+#: Where several fit as well, the earliest is taken.
+UNITS = (
+    *("months", "weeks", "days", "business days", "half-months"),
+    *("hours", "business hours", "quarter-hours", "minutes", "seconds", "microseconds"),
+)
 
 
 def horizons(
     kind: str, origin: Ints, target: Ints, zone: str | None, unit: str | None
 ) -> tuple[Ints, str]:
     """Count from each origin to its target in `unit`, or in the unit that fits best."""
+    if kind == "number":
+        return target - origin, STEPS
     if kind not in ("date", "instant"):
-        if kind != "number":
-            raise DataError(
-                "horizons follow only from dates or whole numbers; add a horizon column"
-            )
-        return target - origin, "steps"
-    counts: dict[str, Ints] = {}
+        raise DataError("horizons follow only from dates or whole numbers; add a horizon column")
     # Days and longer units follow the wall clock, across a change to summer time.
-    start, end = (_wall_clock(ticks, zone) for ticks in (origin, target))
-    if not ((end - start) % DAY).any():
-        first, last = (
-            ticks.astype("datetime64[us]").astype("datetime64[D]") for ticks in (start, end)
-        )
-        first_month, last_month = first.astype("datetime64[M]"), last.astype("datetime64[M]")
-        month_ends = ((first + 1).astype("datetime64[M]") != first_month) & (
-            (last + 1).astype("datetime64[M]") != last_month
-        )
-        if (month_ends | (first - first_month == last - last_month)).all():
-            counts["months"] = (last_month - first_month).astype(np.int64)
-        counts |= _in_units(end - start, ("weeks", "days"))
-        if np.is_busday(first).all() and np.is_busday(last).all():
-            counts["business days"] = np.busday_count(first, last)
-    counts |= _in_units(target - origin, tuple(_UNITS)[2:])
+    start, end = wall_clock(origin, zone), wall_clock(target, zone)
+    if kind == "instant" and zone in (None, "UTC"):
+        end = _without_clock_changes(start, end, unit)
+    counts = _in_days(start, end) | _in_business_hours(start, end)
+    counts |= _in_lengths(target - origin, tuple(_LENGTHS)[2:])
     if unit is None:
-        unit = min(counts, key=lambda name: (len(np.unique(counts[name])), np.ptp(counts[name])))
-    if unit not in counts:
-        raise DataError(f"the targets are not a whole number of {unit} after their origins")
+        unit = min((name for name in UNITS if name in counts), key=lambda n: _misfit(counts[n]))
+    if _checks.choice("horizon_unit", unit, UNITS) not in counts:
+        zoned = " If days start in a time zone, name it with timezone=… or --timezone."
+        raise DataError(
+            f"the targets are not a whole number of {unit} after their origins."
+            + zoned * (kind == "instant")
+        )
     return counts[unit], unit
 
 
-def _in_units(span: Ints, names: tuple[str, ...]) -> dict[str, Ints]:
-    return {name: span // _UNITS[name] for name in names if not (span % _UNITS[name]).any()}
+def _misfit(counts: Ints) -> tuple[int, bool, int]:
+    distinct = np.unique(counts)
+    return len(distinct), distinct[0] > 1, int(np.ptp(distinct))
 
 
-def _instants(ticks: Ints, zone: str) -> pl.Series:
-    return pl.Series(ticks).cast(pl.Datetime("us", "UTC")).dt.convert_time_zone(zone)
+def _without_clock_changes(start: Ints, end: Ints, unit: str | None) -> Ints:
+    """Without a zone, a day of 23 or 25 hours can still be told among days of 24."""
+    days = (end - start + DAY // 2) // DAY
+    excess = end - start - days * DAY
+    whole = np.isin(excess, (-HOUR, 0, HOUR)).all() and days.all()
+    if not whole or (unit is None and excess.all()):
+        return end
+    distinct = [pl.DataFrame([start, each]).n_unique() for each in (end, days)]
+    return end - excess if distinct[0] == distinct[1] else end
 
 
-def _wall_clock(ticks: Ints, zone: str | None) -> Ints:
+def _days(ticks: Ints) -> _Days:
+    return (ticks // DAY).astype("datetime64[D]")
+
+
+def _days_like(days: _Days, unit: str, margin: int = 0) -> _Days | None:
+    """All days of the unit's calendar around these; None unless these are among them."""
+    for belongs in _CALENDARS[unit]:
+        if belongs(days).all():
+            around = np.arange(days.min() - margin, days.max() + 1)
+            return around[belongs(around)]
+    return None
+
+
+def _in_days(start: Ints, end: Ints) -> dict[str, Ints]:
+    if ((end - start) % DAY).any():
+        return {}
+    counts = _in_lengths(end - start, ("weeks", "days"))
+    first, last = _days(start), _days(end)
+    for unit in _CALENDARS:
+        if (known := _days_like(np.union1d(first, last), unit)) is not None:
+            counts[unit] = np.searchsorted(known, last) - np.searchsorted(known, first)
+    month_ends = (_day_of_month(first + 1) == 1) & (_day_of_month(last + 1) == 1)
+    if (month_ends | (_day_of_month(first) == _day_of_month(last))).all():
+        counts["months"] = (_month(last) - _month(first)).astype(np.int64)
+    return counts
+
+
+def _in_lengths(span: Ints, names: tuple[str, ...]) -> dict[str, Ints]:
+    return {name: span // _LENGTHS[name] for name in names if not (span % _LENGTHS[name]).any()}
+
+
+def _business_hour(ticks: Ints) -> Ints | None:
+    """The number of each hour among those from 9:00 to 17:00 on weekdays, as pandas has them."""
+    hour = ticks % DAY // HOUR - _OPENING
+    if (ticks % HOUR).any() or not ((hour >= 0) & (hour < _OPEN_HOURS)).all():
+        return None
+    days = _days(ticks)
+    number: Ints = np.busday_count("1970-01-01", days) * _OPEN_HOURS + hour
+    return number if np.is_busday(days).all() else None
+
+
+def _in_business_hours(start: Ints, end: Ints) -> dict[str, Ints]:
+    first, last = _business_hour(start), _business_hour(end)
+    return {} if first is None or last is None else {"business hours": last - first}
+
+
+def step_back(ticks: Ints, kind: str, zone: str | None, unit: str, count: int) -> Ints:
+    """The times from which `horizons` would count `count` units to these."""
+    if kind == "number":
+        return ticks - count
+    if _LENGTHS.get(unit, DAY) < DAY:
+        return ticks - count * _LENGTHS[unit]
+    wall = _wall_step_back(wall_clock(ticks, zone), unit, count)
     if zone is None:
-        return ticks
-    return _instants(ticks, zone).dt.replace_time_zone(None).dt.epoch("us").to_numpy()
+        return wall
+    moments = pl.Series(wall).cast(pl.Datetime("us"))
+    zoned = moments.dt.replace_time_zone(zone, ambiguous="earliest", non_existent="null")
+    return (
+        zoned.dt.epoch("us").fill_null(pl.Series(wall + ticks - wall_clock(ticks, zone))).to_numpy()
+    )
 
 
-def check_zone(zone: str) -> None:
-    try:
-        _instants(np.zeros(1, np.int64), zone)
-    except (pl.exceptions.PolarsError, TypeError):
-        raise ParameterError(
-            f"{zone!r} is not a time zone; use a name like 'Europe/Berlin'"
-        ) from None
-
-
-def as_instants(ticks: Ints, zone: str, name: str) -> Ints:
-    """Take times without a zone as the wall clock of `zone`."""
-    wall = pl.Series(ticks).cast(pl.Datetime("us"))
-    instants = wall.dt.replace_time_zone(zone, ambiguous="null", non_existent="null")
-    if instants.null_count():
-        raise DataError(
-            f"{wall.filter(instants.is_null())[0]} in column {name!r} happens twice or never in "
-            f"{zone}, where the clocks change. Give the timestamps in UTC or with their offsets."
-        )
-    return instants.dt.epoch("us").to_numpy()
-
-
-def _slot_names(moments: pl.Series, zone: str | None) -> pl.Series:
-    """Wall-clock names such as "02:00", with a star on the second of two that are alike."""
-    names = moments.dt.strftime("%H:%M")
-    if zone is None:
-        return names
-    first = moments.dt.replace_time_zone(None).dt.replace_time_zone(zone, ambiguous="earliest")
-    return names.zip_with(moments == first, names + "*")
-
-
-def split_days(
-    ticks: Ints, zone: str | None, split: str, name: str
-) -> tuple[Calendar, Ints, pl.Series, Ints]:
-    """Cut timestamps into days and slots: the days, each one's day, the slots, each one's slot."""
-    moments = _instants(ticks, zone) if zone else pl.Series(ticks).cast(pl.Datetime("us"))
-    dates = moments.dt.date().alias("day")
-    # Every slot that the zone can have, so that a model trained in summer knows October's.
-    years = dates.dt.year().to_numpy()
-    ends = (datetime(int(years.min()), 1, 1, 12), datetime(int(years.max()) + 1, 1, 1, 12))
-    whole_years = pl.datetime_range(*ends, SLOTS[split], time_zone=zone, eager=True)
-    slots = _slot_names(whole_years, zone).unique().to_frame(split)
-    slot = pl.col(split)
-    ordered = slots.sort(slot.str.head(2), slot.str.ends_with("*"), slot).to_series()
-
-    places = _slot_names(moments, zone).cast(pl.Enum(ordered), strict=False).to_physical()
-    off_grid = places.is_null() | pl.Series(ticks % _MINUTE != 0)
-    if off_grid.any():
-        raise DataError(
-            f"{moments.filter(off_grid)[0]} in column {name!r} does not start a whole "
-            f"{split.replace('_', '-')}; choose a finer split or another time zone"
-        )
-    day = dates.dt.epoch("us").to_numpy()
-    return Calendar.of("date", day, dates), day, ordered, places.to_numpy().astype(np.int64)
+def _wall_step_back(ticks: Ints, unit: str, count: int) -> Ints:
+    if unit in _LENGTHS:
+        return ticks - count * _LENGTHS[unit]
+    days = _days(ticks)
+    if unit == "business hours" and (number := _business_hour(ticks)) is not None:
+        day, hour = np.divmod(number - count, _OPEN_HOURS)
+        days = np.busday_offset(np.zeros(len(day), "datetime64[D]"), day)
+        hours: Ints = days.astype(np.int64) * DAY + (hour + _OPENING) * HOUR
+        return hours
+    same_day = unit == "months" and (_day_of_month(days) == 1).all()
+    known = _days_like(days, unit, 35 * count) if unit in _CALENDARS and not same_day else None
+    if known is not None:
+        earlier = known[np.searchsorted(known, days) - count]
+        return earlier.astype(np.int64) * DAY + ticks % DAY
+    if unit != "months":
+        raise DataError(f"the times of the forecasts are not {unit}; add a column of their origins")
+    moments = pl.Series(ticks).cast(pl.Datetime("us"))
+    return moments.dt.offset_by(f"{-count}mo").dt.epoch("us").to_numpy()

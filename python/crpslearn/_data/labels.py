@@ -27,6 +27,7 @@ MONTHS = [
     "december",
 ]
 WEEKDAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+_FEW, _MANY = 128, 4096
 
 
 def natural_order(labels: pl.Series) -> pl.Series:
@@ -51,11 +52,37 @@ def natural_order(labels: pl.Series) -> pl.Series:
 def positions(column: pl.Series, distinct: pl.Series) -> Ints:
     """Where each value of `column` stands in `distinct`, which holds them all."""
     if column.dtype == pl.String:
-        found = column.cast(pl.Enum(distinct)).to_physical()
-    else:
-        places = pl.int_range(len(distinct), dtype=pl.UInt32, eager=True)
-        found = column.to_physical().replace_strict(distinct.to_physical(), places)
-    return found.to_numpy().astype(np.int64)
+        return column.cast(pl.Enum(distinct)).to_physical().to_numpy().astype(np.int64)
+    values, known = column.to_physical(), distinct.to_physical()
+    if known.dtype.is_float() and len(known) <= _FEW:
+        order = np.argsort(known.to_numpy())
+        return order[np.searchsorted(known.to_numpy()[order], values.to_numpy())]
+    places = pl.int_range(len(distinct), dtype=pl.UInt32, eager=True)
+    return values.replace_strict(known, places).to_numpy().astype(np.int64)
+
+
+@dataclass(frozen=True)
+class Runs:
+    """A column without its immediate repeats, which are most of a table in any sorted order."""
+
+    heads: pl.Series
+    #: None where the column has too few repeats for this to pay.
+    lengths: Ints | None
+
+    @classmethod
+    def of(cls, column: pl.Series) -> Self:
+        if len(column) < _MANY or len(_run_starts(column.head(_MANY))) > _MANY // 4:
+            return cls(column, None)
+        starts = _run_starts(column)
+        return cls(column.gather(starts), np.diff(starts, append=len(column)))
+
+    def by_row(self, by_head: Ints) -> Ints:
+        return by_head if self.lengths is None else np.repeat(by_head, self.lengths)
+
+
+def _run_starts(column: pl.Series) -> Ints:
+    changes = column.slice(1).ne_missing(column.slice(0, len(column) - 1)).arg_true()
+    return np.append(0, changes.to_numpy().astype(np.int64) + 1)
 
 
 def compact(codes: Ints, size: int) -> tuple[Ints, Ints]:

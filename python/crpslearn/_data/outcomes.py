@@ -9,7 +9,7 @@ import numpy as np
 from .._text import shown
 from .._types import NO_TIME, Floats, Ints
 from ..errors import DataError
-from .labels import places_of
+from .spelling import counted_apart, matching_places
 from .times import describe_tick, require_same_kind
 
 
@@ -41,6 +41,8 @@ class Outcomes:
     marginal: Ints
     value: Floats
     as_of: Ints | None = None
+    #: What reading them found worth saying.
+    notes: tuple[str, ...] = ()
 
     @staticmethod
     def of(rounds: "_HasOutcomes") -> "Outcomes":
@@ -63,7 +65,6 @@ class Outcomes:
                 self.kind, f"the time column of {self.name}", kind, "that of the forecasts"
             )
         _refuse_lost_zeros(self.series_keys, cells.series_keys, self.name)
-        _refuse_lost_zeros(self.marginal_keys or (), cells.marginal_keys, self.name)
         _refuse_shifted(self.marginal_keys or (), cells.marginal_keys, self.name)
         times, rank = np.unique(self.time, return_inverse=True)
         width = len(self.marginal_keys or "1")
@@ -76,16 +77,18 @@ class Outcomes:
         same = key[1:] == key[:-1]
         if self.as_of is not None:
             same &= np.diff(self.as_of[order]) == 0
-        for row in np.flatnonzero(same & (value[1:] != value[:-1]))[:1]:
+        if (conflicts := same & (value[1:] != value[:-1])).any():
+            row = int(conflicts.argmax())
             raise DataError(
                 f"{self.name} gives different outcomes for one key ({self.describe(order[row])}): "
                 f"{value[row]} and {value[row + 1]}. If they are revisions, name their dates with "
-                "as_of; if they belong to different series, name those with series."
+                "as_of=… or --as-of; if they belong to different series, name the column that "
+                "tells those apart, in both tables, with series=… or --series."
             )
 
-        series = places_of(cells.series_keys, self.series_keys)[cells.series][:, None]
+        series = matching_places(cells.series_keys, self.series_keys)[cells.series][:, None]
         marginal = (
-            places_of(cells.marginal_keys, self.marginal_keys)
+            matching_places(cells.marginal_keys, self.marginal_keys)
             if self.marginal_keys
             else np.zeros(1, np.int64)
         )
@@ -158,12 +161,8 @@ def _refuse_lost_zeros(keys: Sequence[str], wanted: Sequence[str], name: str) ->
 
 
 def _refuse_shifted(keys: Sequence[str], wanted: Sequence[str], name: str) -> None:
-    """Hours 1 to 24 beside hours 0 to 23 would match nearly everywhere, and wrongly."""
-    if keys is wanted or len(keys) < 2 or not all(key.isdecimal() for key in (*keys, *wanted)):
-        return
-    ours, theirs = sorted(map(int, keys)), sorted(map(int, wanted))
-    if theirs in ([key - 1 for key in ours], [key + 1 for key in ours]) and min(ours + theirs) == 0:
+    if keys is not wanted and (ranges := counted_apart(keys, wanted)):
         raise DataError(
-            f"the marginals of {name} run from {ours[0]} to {ours[-1]}, and the forecasts' from "
-            f"{theirs[0]} to {theirs[-1]}. Do the two count from the same start?"
+            f"the marginals of {name} run {ranges[0]}, and the forecasts' {ranges[1]}. "
+            "Do the two count from the same start?"
         )

@@ -14,6 +14,7 @@ import polars as pl
 
 from .. import _core
 from .._runtime import IN_PLACE, Runtime, all_cores, require_memory
+from .._text import escaped
 from .._types import NO_TIME, Bools, Floats, Ints
 from ..errors import DataError
 from .labels import Axis
@@ -50,6 +51,8 @@ class Labels:
     cautions: tuple[str, ...] = ()
     #: The experts who give a point forecast beside others' quantiles. It stands at level 0.5.
     point_experts: tuple[str, ...] = ()
+    #: Where the time came as a year and a week or the like: each time's label, and then its parts.
+    time_parts: pl.DataFrame | None = None
 
 
 @dataclass(frozen=True)
@@ -99,7 +102,8 @@ class Rounds:
         if self.survey[1] <= LARGEST_VALUE:
             return self
         for what, array in (("outcome", self.observed), ("forecast", self.values)):
-            for index in np.argwhere(abs(array) > LARGEST_VALUE)[:1]:
+            if (abs(array) > LARGEST_VALUE).any():
+                index = np.argwhere(abs(array) > LARGEST_VALUE)[0]
                 value = array[tuple(index)]
                 fault = "infinite" if np.isinf(value) else f"too large to square ({value:g})"
                 raise DataError(
@@ -150,10 +154,10 @@ class Rounds:
         return self.relabelled(options={**self.labels.options, **options})
 
     def noted(self, *notes: str) -> Self:
-        return self.relabelled(notes=(*self.labels.notes, *notes))
+        return self.relabelled(notes=(*self.labels.notes, *map(escaped, notes)))
 
     def cautioned(self, *cautions: str) -> Self:
-        return self.relabelled(cautions=(*self.labels.cautions, *cautions))
+        return self.relabelled(cautions=(*self.labels.cautions, *map(escaped, cautions)))
 
     def same_values(self, **changes: Any) -> Self:
         """A changed copy that need not survey its values again."""
@@ -185,8 +189,18 @@ class Rounds:
     def of_experts(self, values: Floats, names: list[str]) -> Self:
         """The same cells and outcomes, forecast by others."""
         column = (self.labels.experts.frame.columns or ["model"])[0]
-        labels = replace(self.labels, experts=Axis.of(pl.Series(column, names, pl.String)))
+        labels = replace(
+            self.labels,
+            experts=Axis.of(pl.Series(column, names, pl.String)),
+            point_experts=tuple(name for name in self.labels.point_experts if name in names),
+        )
         return replace(self, labels=labels, values=np.ascontiguousarray(values))
+
+    def at_levels(self, levels: Floats, values: Floats) -> Self:
+        """The same cells and outcomes, with forecasts at other levels."""
+        column = (self.labels.levels.frame.columns or ["level"])[0]
+        labels = replace(self.labels, levels=Axis.of(pl.Series(column, levels)))
+        return replace(self, labels=labels, levels=levels, values=values)
 
     def dense(self, array: np.ndarray[Any, Any], fill: Any = np.nan) -> np.ndarray[Any, Any]:
         """An array by round as users see it: by time, and for a panel by series and time."""

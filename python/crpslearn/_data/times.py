@@ -10,7 +10,9 @@ import polars as pl
 from .._types import NO_TIME, Ints
 from ..errors import DataError
 
-DAY = 86_400_000_000
+MINUTE = 60_000_000
+HOUR = 60 * MINUTE
+DAY = 24 * HOUR
 KINDS = {
     "date": "dates or times without a zone",
     "instant": "times with a zone",

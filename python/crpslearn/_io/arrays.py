@@ -104,17 +104,34 @@ def _distinct(name: str, column: pl.Series) -> Axis:
 def _level_axis(raw: bytes) -> Axis:
     levels = np.frombuffer(raw)
     check_levels(levels, "levels")
-    for place in np.flatnonzero(np.diff(levels) <= 0)[:1]:
+    if (falls := np.diff(levels) <= 0).any():
+        place = falls.argmax()
         raise DataError(
             f"levels must increase, but {levels[place + 1]:g} follows {levels[place]:g}"
         )
     return Axis.of(pl.Series("level", levels))
 
 
+def _in_polars_units(times: Any) -> Any:
+    """NumPy's times and pandas' periods in a unit that polars has."""
+    if hasattr(times, "to_timestamp") and str(getattr(times, "dtype", "")).startswith("period"):
+        return times.to_timestamp()
+    if isinstance(times, list | tuple) and times and isinstance(times[0], np.datetime64):
+        times = np.array(times)
+    if not isinstance(times, np.ndarray) or times.dtype.kind not in "Mm":
+        return times
+    unit, count = np.datetime_data(times.dtype)
+    if count == 1 and unit in ("ms", "us", "ns"):
+        return times
+    is_date = times.dtype.kind == "M" and unit in ("Y", "M", "W", "D")
+    return times.astype("M8[D]" if is_date else f"{times.dtype.kind}8[us]")
+
+
 def read_calendar(times: Any, count: int) -> Calendar:
-    column = _column("time", times, count)
+    column = _column("time", _in_polars_units(times), count)
     kind, ticks, _ = read_times(column, None, lambda text: f"the time {text!r}")
-    for step in np.flatnonzero(np.diff(ticks) <= 0)[:1].tolist():
+    if (falls := np.diff(ticks) <= 0).any():
+        step = int(falls.argmax())
         raise DataError(f"times must increase, but {column[step + 1]} follows {column[step]}")
     return Calendar(kind, ticks, column)
 

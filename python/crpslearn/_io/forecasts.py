@@ -16,6 +16,7 @@ from .._text import label_key, some
 from .._types import NO_TIME, Floats, Ints
 from ..errors import DataError
 from . import arrays, frames
+from .account import account
 from .files.columns import AUTO
 from .layouts.registry import read_any
 from .options import TableOptions
@@ -234,8 +235,7 @@ class Forecasts:
     @property
     def notes(self) -> tuple[str, ...]:
         """What each column was taken for, and what else reading found worth saying."""
-        labels = self._rounds.labels
-        return (*labels.notes, *(f"caution: {caution}" for caution in labels.cautions))
+        return account(self._rounds, self.delay)
 
     def __getitem__(self, steps: slice) -> Self:
         """The forecasts of a range of steps, as in `data[:365]`."""
@@ -290,7 +290,9 @@ class Forecasts:
             )
         if experts is not None:
             places = chosen("expert", rounds.labels.experts, experts)
-            labels = replace(rounds.labels, experts=rounds.labels.experts.take(places))
+            kept = rounds.labels.experts.take(places)
+            points = tuple(name for name in rounds.labels.point_experts if name in kept.keys)
+            labels = replace(rounds.labels, experts=kept, point_experts=points)
             rounds = replace(rounds, labels=labels, values=rounds.values.take(places, axis=3))
         return type(self)(rounds)
 
@@ -301,10 +303,8 @@ class Forecasts:
         """
         rounds = self._rounds
         grid = rounds.levels if levels is None else np.array(arrays.wanted_levels(levels))
-        name = (rounds.labels.levels.frame.columns or ["level"])[0]
-        labels = replace(rounds.labels, levels=Axis.of(pl.Series(name, grid)))
         values = _core.interpolate(rounds.values, rounds.levels.tolist(), grid.tolist())
-        return type(self)(replace(rounds, labels=labels, levels=grid, values=values))
+        return type(self)(rounds.at_levels(grid, values))
 
     def to_polars(self) -> pl.DataFrame:
         """The experts' forecasts and the outcomes, long, without the missing forecasts."""

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from .._data.labels import positions
 from .._data.levels import find
 from .._data.rounds import Rounds
 from .._types import Floats, Ints
@@ -33,6 +34,9 @@ def frame_of(
         index = index.reshape(*shape[:2], -1)[rounds.exists].ravel()
     places = np.unravel_index(index, shape)
     keys = round_keys(rounds, places[0])
+    if not derived and labels.time_parts is not None:
+        times = positions(keys.pop(), labels.time_parts.to_series())
+        keys += labels.time_parts[times].get_columns()[1:]
     if len(shape) > 1:
         marginals = labels.marginals.columns_at(places[1])
         targets = (
@@ -46,7 +50,11 @@ def frame_of(
         )
         if not derived and labels.options.get("split"):
             keys, marginals = keys[:-1], []
-        if not derived and labels.options.get("horizon_unit"):
+        if (
+            not derived
+            and labels.options.get("horizon_unit")
+            and not labels.options.get("marginal")
+        ):
             marginals = []
         keys += [*marginals, *targets]
     for axis, place in zip((labels.levels, labels.experts), places[2:], strict=False):
@@ -81,10 +89,11 @@ def by_level(
     )
 
 
-def headers_of(rounds: Rounds, layout: str) -> list[str | None]:
-    """Each level's header in the user's table, where that was in `layout` and had the level."""
-    labels, levels = rounds.labels, rounds.levels
+def headers_of(rounds: Rounds, layout: str) -> list[str] | None:
+    """Each level's header in the user's table, if that was in `layout` and had them all."""
+    labels = rounds.labels
     headers = labels.extras.get("headers", {}) if layout == labels.layout else {}
     known = list(headers)
-    places = find(levels, np.array(known)) if known else np.full(len(levels), -1)
-    return [headers[known[place]] if place >= 0 else None for place in places]
+    if not known or (places := find(rounds.levels, np.array(known))).min() < 0:
+        return None
+    return [headers[known[place]] for place in places]

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -12,11 +12,10 @@ import polars as pl
 
 from .._text import some
 from ..errors import DataError
-from .files.columns import AUTO
 from .files.file_format import FileFormat
-from .files.sources import SUFFIXES, load, stack
-from .files.table import Table
-from .reshape import EXPERT
+from .files.parallel import read_each
+from .files.sources import SUFFIXES, is_path, load, stack
+from .files.table import WINDOW, Table
 
 
 @dataclass(frozen=True)
@@ -25,6 +24,14 @@ class Inputs:
 
     given: Any
     file_format: FileFormat | None = None
+    #: For a live model: its experts, and its first horizon, from which a missing origin follows.
+    experts: Sequence[str] = ()
+    first_horizon: int | None = None
+
+    @property
+    def remembered(self) -> bool:
+        """Whether the options are those of earlier data, whose columns may have had other names."""
+        return bool(self.experts)
 
     @property
     def folder(self) -> Path | None:
@@ -36,35 +43,47 @@ class Inputs:
     def tables(self) -> dict[str, Table]:
         """By the model's name, which is empty for a single table."""
         models = _by_model(self.given) or {"": self.given}
-        return {
-            name: load(
-                source, f"the forecasts of {name!r}" if name else "the forecasts", self.file_format
-            )
-            for name, source in models.items()
-        }
+
+        def read(model: str) -> Table:
+            name = f"the forecasts of {model!r}" if model else "the forecasts"
+            return load_all(models[model], name, self.file_format)
+
+        on_disk = all(map(is_path, models.values()))
+        tables = read_each(read, list(models)) if on_disk else map(read, models)
+        return dict(zip(models, tables, strict=True))
 
     @property
     def first(self) -> Table:
         return next(iter(self.tables.values()))
 
-    def stacked(self) -> Table:
-        """One table of all, with each one's name as its model unless it has a column for that."""
-        if "" in self.tables:
-            return self.first
-        named = [
-            table
-            if table.find("expert", AUTO)
-            else table.holding(table.frame.with_columns(pl.lit(name).alias(EXPERT)))
-            for name, table in self.tables.items()
-        ]
-        # Decimal marks are a matter of each file, so numbers are read before the files are mixed.
-        numeric = [
-            table.with_numbers(
-                [name for role in ("level", "value") if (name := table.find(role, AUTO))]
-            )
-            for table in named
-        ]
-        return stack(numeric, "the forecasts")
+    @property
+    def passed_over(self) -> list[str]:
+        """What a folder of tables holds besides them."""
+        entries = self.folder.iterdir() if self.folder else ()
+        return sorted(path.name for path in entries if path.name[0] != "." and not _is_table(path))
+
+
+def load_all(source: Any, name: str, file_format: FileFormat | None) -> Table:
+    """One table, or a list of windows under each other with their numbers in `WINDOW`."""
+    if not isinstance(source, list | tuple):
+        # darts' TimeSeries is no table, but gives one.
+        is_darts = hasattr(source, "to_dataframe") and hasattr(source, "time_index")
+        return load(source.to_dataframe() if is_darts else source, name, file_format)
+    if not source:
+        raise DataError(f"the list of {name} is empty")
+    windows = []
+    for number, part in enumerate(source):
+        table = load_all(part, f"window {number} of {name}", file_format).numbered()
+        windows.append(table.holding(table.frame.with_columns(pl.lit(number).alias(WINDOW))))
+    return stack(windows, name)
+
+
+def model_name(path: Any) -> str:
+    return Path(re.sub(r"\.(gz|bz2|xz)$", "", str(path))).stem
+
+
+def _is_table(path: Path) -> bool:
+    return path.suffix.lower() in SUFFIXES and path.name[0] not in ".~"
 
 
 def _by_model(source: Any) -> dict[str, Any] | None:
@@ -75,18 +94,22 @@ def _by_model(source: Any) -> dict[str, Any] | None:
         return {str(name): table for name, table in source.items()}
     if isinstance(source, str | os.PathLike) and Path(source).expanduser().is_dir():
         folder = Path(source).expanduser()
-        source = sorted(
-            p for p in folder.iterdir() if p.suffix.lower() in SUFFIXES and p.name[0] not in ".~"
-        )
+        source = sorted(filter(_is_table, folder.iterdir()))
         if not source:
             raise DataError(f"the folder {folder} holds no tables")
     if not isinstance(source, list | tuple):
         return None
     if not source or not all(isinstance(path, str | os.PathLike) for path in source):
-        raise DataError("give one table per model as a list of paths, or as a mapping from names")
-    names = [Path(re.sub(r"\.(gz|bz2|xz)$", "", str(path))).stem for path in source]
+        raise DataError(
+            "give one table per model as a list of paths or as a mapping from names, "
+            "and the windows of a backtest as {model: [windows]}"
+        )
+    names = [model_name(path) for path in source]
+    if len(set(names)) < len(names):
+        names = [Path(path).absolute().parent.name for path in source]
     if len(set(names)) < len(names):
         raise DataError(
-            f"the files' names do not tell the models apart ({some(names)}); pass a mapping"
+            f"neither the names nor the folders of {some([str(path) for path in source])} tell "
+            "the models apart; rename the files, or pass a mapping from names"
         )
     return dict(zip(names, source, strict=True))

@@ -25,8 +25,12 @@ def warning(text: str) -> str:
     return _WARNING + text
 
 
+def is_warning(note: str) -> bool:
+    return note.startswith(_WARNING)
+
+
 def raise_warnings(notes: Iterable[str]) -> None:
     """Called once by `read_any`, so that warnings point at the user's own call."""
     for note in notes:
-        if note.startswith(_WARNING):
+        if is_warning(note):
             warnings.warn(note.removeprefix(_WARNING), DataWarning, stacklevel=4)

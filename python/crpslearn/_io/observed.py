@@ -1,108 +1,212 @@
 """Reading a table of outcomes, and setting it beside the forecasts."""
 
+import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import polars as pl
 
-from .._data.horizons import as_instants
 from .._data.outcomes import Cells, Outcomes
 from .._data.rounds import LARGEST_VALUE, Rounds
-from .._data.times import require_same_kind
+from .._data.slots import SLOTS
+from .._data.times import MINUTE, require_same_kind
+from .._data.zones import as_instants
+from .._text import counted, some
+from .._types import NO_TIME
 from ..errors import DataError
-from .files.columns import AUTO, ORIGINS, TARGETS, TIMES, USUAL, first_of, not_found
+from . import date_parts, hour_ending
+from .files.columns import (
+    AUTO,
+    TARGETS,
+    TIMES,
+    USUAL,
+    among,
+    first_of,
+    how_to_give,
+    not_found,
+)
+from .files.dates import is_date
 from .files.table import Table
+from .notes import not_used, warning
+
+_START = r"(?<![a-z])(start|from|begin|von|anfang)"
 
 
-def _cells_of(rounds: Rounds) -> Cells:
-    labels = rounds.labels
-    return Cells(
-        series_keys=labels.series.keys,
-        marginal_keys=labels.marginals.keys,
-        time_kind=labels.times.kind,
-        target_kind=labels.targets.kind if labels.targets else None,
-        series=rounds.series,
-        time=rounds.time,
-        target=rounds.target,
+@dataclass(frozen=True)
+class _Columns:
+    """Which column of the outcomes is which."""
+
+    series: list[str]
+    time: str
+    marginal: str | None
+    as_of: str | None
+    value: str
+    #: Whether `time` is the time forecast, so that no marginal is needed.
+    by_target: bool
+
+    @property
+    def keys(self) -> list[str]:
+        return [*self.series, *filter(None, (self.time, self.marginal, self.as_of))]
+
+
+def with_outcomes(rounds: Rounds, table: Table, own: bool = False) -> Rounds:
+    """Join the outcomes in `table`, which with `own` is the forecasts' own."""
+    labels, options = rounds.labels, rounds.labels.options
+    outcomes = read_outcomes(table, options, own)
+    match = outcomes.match(
+        Cells(
+            series_keys=labels.series.keys,
+            marginal_keys=labels.marginals.keys,
+            time_kind=labels.times.kind,
+            target_kind=labels.targets.kind if labels.targets else None,
+            series=rounds.series,
+            time=rounds.time,
+            target=rounds.target,
+        )
     )
-
-
-def with_outcomes(rounds: Rounds, table: Table) -> Rounds:
-    options = rounds.labels.options
-    outcomes = read_outcomes(table, options)
-    match = outcomes.match(_cells_of(rounds))
     observed = reported = match.values()
     known_at = rounds.known_at
-    notes = [
-        f"outcome: {outcomes.column}",
-        *(note for note in table.notes if note not in rounds.labels.notes),
-    ]
+    notes = list(outcomes.notes)
     if outcomes.as_of is not None:
         # A revision dated on a day that is itself forecast cannot have been known for it.
         lag = int(options["known"] != "through")
-        known_at, reported = match.as_known(known_at, rounds.labels.times.ticks, lag)
+        known_at, reported = match.as_known(known_at, labels.times.ticks, lag)
         notes.append("outcomes are learned as known at the time, and scored as last revised")
     if len(outcomes.value) and np.isnan(observed).all():
         times = rounds.target[rounds.exists] if outcomes.marginal_keys is None else rounds.time
         # One day's outcomes may well be missing, and those of the future always are.
-        if len(rounds.labels.times.ticks) > 1 and outcomes.time.max() >= times.min():
+        if len(labels.times.ticks) > 1 and outcomes.time.max() >= times.min():
             raise DataError(
                 f"no outcome in {table.name} matches a forecast. The outcomes start with "
                 f"({outcomes.describe(0)}) and the forecasts with ({rounds.describe(0, 0)})."
             )
         notes.append(f"no outcome in {table.name} is for these forecasts")
-    labels = replace(
-        rounds.labels,
-        outcome=outcomes.column,
-        outcomes=outcomes,
-        notes=(*rounds.labels.notes, *notes),
+    elif len(spare := match.unmatched()):
+        notes.append(
+            f"not used: {len(spare):,} of {counted(len(outcomes.value), 'outcome')}, which match "
+            f"no forecast, such as ({outcomes.describe(spare[0])})"
+        )
+        notes += _on_finer_outcomes(rounds, outcomes)
+    if table.date_order:
+        orders = {**options.get("date_orders", {}), "outcomes": table.date_order}
+        options = {**options, "date_orders": orders}
+    labels = replace(labels, outcome=outcomes.column, outcomes=outcomes, options=options)
+    joined = replace(rounds, labels=labels, observed=observed, reported=reported, known_at=known_at)
+    return joined.noted(*(note for note in notes if note not in labels.notes))
+
+
+def _finer_note(name: str, between: int) -> str:
+    return warning(
+        f"{name} is finer than the forecasts: {counted(between, 'outcome')} between their times "
+        "go unused. If a forecast is for a whole period, sum or average the outcomes over it."
     )
-    return replace(rounds, labels=labels, observed=observed, reported=reported, known_at=known_at)
 
 
-def read_outcomes(table: Table, options: Mapping[str, Any]) -> Outcomes:
-    """Read outcomes for forecasts whose columns were resolved to `options`."""
-    columns = table.columns
+def _on_finer_outcomes(rounds: Rounds, outcomes: Outcomes) -> list[str]:
+    labels = rounds.labels
+    if labels.options.get("split") or outcomes.kind not in ("date", "instant"):
+        return []
+    ticks = rounds.target if outcomes.marginal_keys is None else rounds.time
+    if among(labels.options["time"], ["cutoff"]):
+        ticks = np.append(ticks, rounds.time)
+    ours, theirs = np.unique(ticks[ticks != NO_TIME]), np.unique(outcomes.time)
+    if min(len(ours), len(theirs)) < 2 or np.median(np.diff(theirs)) > 0.6 * np.diff(ours).min():
+        return []
+    between = (outcomes.time > ours[0]) & (outcomes.time < ours[-1]) & ~np.isin(outcomes.time, ours)
+    return [_finer_note(outcomes.name, int(between.sum()))] if between.any() else []
 
-    def like(role: str, name: str, usual: Sequence[str]) -> str:
-        if found := first_of(columns, [name, *usual], keys):
-            return found
-        raise not_found(role, name, columns, table.name)
 
-    keys: list[str] = []
-    for name in options["series"]:
-        keys.append(like("series", name, USUAL["series"] if len(options["series"]) == 1 else ()))
-    series = list(keys)
+def _holds_dates(column: pl.Series) -> bool:
+    if column.dtype != pl.String:
+        return column.dtype in (pl.Date, pl.Datetime)
+    return any(map(is_date, column.drop_nulls().head(1)))
+
+
+def _sole_dates(table: Table, taken: Sequence[str]) -> str | None:
+    """The one column that holds dates, whatever it is called; of a start and an end, the start."""
+    found = [
+        name for name in table.columns if name not in taken and _holds_dates(table.frame[name])
+    ]
+    if len(found) == 2:
+        found = [name for name in found if re.search(_START, name.casefold())]
+    return found[0] if len(found) == 1 else None
+
+
+def _series_columns(table: Table, options: Mapping[str, Any], own: bool) -> list[str]:
+    wanted, named = options["series"], None if own else options.get("outcome_series")
+    if named:
+        named = [named] if isinstance(named, str) else list(named)
+        if len(named) != len(wanted):
+            raise DataError(
+                f"outcome_series names {some(named)}, but the forecasts' series are keyed by "
+                f"{some(wanted) or 'no column'}; name as many, in that order"
+            )
+        return [table.require("outcome_series", name) for name in named]
+    found: list[str] = []
+    for name in wanted:
+        column = first_of(table.columns, [name, *USUAL["series"] * (len(wanted) == 1)], found)
+        if column is None:
+            raise DataError(
+                f"{not_found('outcome_series', name, table.columns, table.name)} If {name!r} does "
+                f"not key the forecasts' series, name the columns that do with "
+                f"{how_to_give('series')}, or none with {how_to_give('series', None)}."
+            )
+        found.append(column)
+    return found
+
+
+def _find_columns(table: Table, options: Mapping[str, Any], own: bool) -> _Columns:
+    columns, series = table.columns, _series_columns(table, options, own)
     as_of = table.find("as_of", options.get("as_of", AUTO))
-    time, marginal, target = options["time"], options["marginal"], options["target_time"]
-    own_keys = marginal and first_of(columns, [time]) and first_of(columns, [marginal])
-    by_target = bool(
-        options.get("split") or (target and (first_of(columns, [target]) or not own_keys))
-    )
-    if by_target:
-        time, marginal = like("target_time", target or time, TARGETS + TIMES), None
-    else:
-        time = like("time", time, ORIGINS + TIMES)
-        marginal = marginal and like("marginal", marginal, USUAL["marginal"])
-    keys += filter(None, (time, marginal, as_of))
+    taken = [*series, *filter(None, [as_of])]
 
-    column = options.get("outcome", AUTO)
-    if column == AUTO:
-        rest = [name for name in columns if name not in keys]
-        column = first_of(rest, [*USUAL["outcome"], "value"]) or (
-            rest[0] if len(rest) == 1 else AUTO
-        )
-    column = table.require("outcome", column)
-    frame = table.with_numbers([column]).frame
-    frame = frame.filter(frame[column].is_not_nan())
-    for row in (frame[column].abs() > LARGEST_VALUE).arg_true().head(1):
-        key = ", ".join(f"{name}={frame[name][row]}" for name in keys)
-        fault = "infinite" if frame[column].is_infinite()[row] else "too large to square"
-        raise DataError(
-            f"the outcome at {key} in {table.name} is {fault}. Mark a missing value as null."
-        )
-    table = table.holding(frame.filter(frame[[*keys, column]].to_struct().is_first_distinct()))
+    def find(role: str, name: str, usual: Sequence[str]) -> str:
+        if not own and (named := options.get(role)):
+            return table.require(role, named)
+        found = first_of(columns, [name, *usual], taken)
+        found = found or (_sole_dates(table, taken) if role == "outcome_time" else None)
+        if found is None:
+            raise not_found(role, name, columns, table.name)
+        return found
+
+    time, marginal, target = options["time"], options["marginal"], options["target_time"]
+    own_keys = marginal and (
+        options.get("outcome_marginal") or (table.has(time) and table.has(marginal))
+    )
+    by_target = bool(options.get("split") or (target and (table.has(target) or not own_keys)))
+    if by_target:
+        time, marginal = find("outcome_time", target or time, TARGETS + TIMES), None
+    else:
+        time = find("outcome_time", time, USUAL["time"])
+        marginal = marginal and find("outcome_marginal", marginal, USUAL["marginal"])
+    return _Columns(series, time, marginal, as_of, options.get("outcome", AUTO), by_target)
+
+
+def _value_column(table: Table, found: _Columns) -> str:
+    if found.value != AUTO:
+        return table.require("outcome", found.value)
+    rest = [name for name in table.columns if name not in found.keys]
+    numeric = [name for name in rest if table.frame[name].dtype.is_numeric()]
+    # AutoGluon calls its outcomes "target", which in a hub is the name of what is forecast.
+    usual = first_of(rest, [*USUAL["outcome"], "value"]) or first_of(numeric, ["target"])
+    rest = [name for name in rest if not _holds_dates(table.frame[name])]
+    return usual or table.require("outcome", rest[0] if len(rest) == 1 else AUTO)
+
+
+def read_outcomes(table: Table, options: Mapping[str, Any], own: bool = False) -> Outcomes:
+    """Read outcomes for forecasts whose columns were resolved to `options`."""
+    found = _find_columns(table, options, own)
+    time, keys = found.time, found.keys
+    if table.frame.height:
+        table, _ = date_parts.joined(table, time, [key for key in keys if key != time])
+    column = _value_column(table, found)
+    notes = [f"outcome: {column}" + ("" if own else f" in {table.name}, by {', '.join(keys)}")]
+    if not own:
+        unused = [name for name in table.columns if name not in (*keys, column)]
+        notes += [*table.notes, *[not_used("column", unused, f"in {table.name}")] * bool(unused)]
+    table = _stated(table.numbered().with_numbers([column]), keys, column)
     if table.frame.is_empty():
         nothing = np.zeros(0, np.int64)
         return Outcomes(
@@ -111,24 +215,49 @@ def read_outcomes(table: Table, options: Mapping[str, Any]) -> Outcomes:
 
     calendar, places = table.calendar(time)
     kind, ticks = calendar.kind, calendar.ticks
-    if kind == "date" and options.get("split") and options.get("timezone"):
-        kind, ticks = "instant", as_instants(ticks, options["timezone"], time)
+    if (split := options.get("split")) and kind in ("date", "instant"):
+        if not own:
+            hour_ending.check_outcomes(table, time, options)
+        ticks = hour_ending.slot_starts(ticks, "forecasts" if own else "outcomes", options)
+        # Zones may be off the hour, so the slots are told by the commonest offset.
+        offsets = np.unique(ticks[places] % (SLOTS[split] * MINUTE), return_counts=True)[1]
+        if len(offsets) > 1:
+            notes.append(_finer_note(table.name, len(places) - int(offsets.max())))
+        if kind == "date" and options.get("timezone"):
+            kind, ticks = "instant", as_instants(ticks, options["timezone"], time)
     revised = None
-    if as_of:
-        revisions, revision_places = table.calendar(as_of)
-        require_same_kind(revisions.kind, f"column {as_of!r}", calendar.kind, f"column {time!r}")
+    if found.as_of:
+        revisions, revision_places = table.calendar(found.as_of)
+        require_same_kind(
+            revisions.kind, f"column {found.as_of!r}", calendar.kind, f"column {time!r}"
+        )
         revised = revisions.ticks[revision_places]
-    series_axis, series_places = table.axis(series)
-    marginal_axis, marginal_places = table.axis([marginal] if marginal else [])
+    series_axis, series_places = table.axis(found.series)
+    marginal_axis, marginal_places = table.axis([found.marginal] if found.marginal else [])
     return Outcomes(
         name=table.name,
         column=column,
         kind=kind,
         series_keys=series_axis.keys,
-        marginal_keys=None if by_target else marginal_axis.keys,
+        marginal_keys=None if found.by_target else marginal_axis.keys,
         series=series_places,
         time=ticks[places],
         marginal=marginal_places,
         value=table.frame[column].to_numpy(),
         as_of=revised,
+        notes=tuple(notes),
     )
+
+
+def _stated(table: Table, keys: list[str], column: str) -> Table:
+    """The distinct outcomes that are not missing."""
+    table = table.holding(table.frame.filter(table.frame[column].is_not_nan()))
+    values = table.frame[column]
+    if len(rows := (values.abs() > LARGEST_VALUE).arg_true()):
+        fault = "infinite" if values.is_infinite()[rows[0]] else "too large to square"
+        raise DataError(
+            f"the outcome at {table.key(keys, rows[0])} in {table.name} is {fault}. "
+            "Mark a missing value as null."
+        )
+    first = table.frame[[*keys, column]].to_struct().is_first_distinct()
+    return table.holding(table.frame.filter(first))

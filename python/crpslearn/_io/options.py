@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Annotated, Any, Literal, TypedDict, get_type_hints
 
 from .. import _checks
-from .._data.horizons import SLOTS, check_zone
+from .._data.slots import SLOTS
+from .._data.zones import check_zone
 from ..errors import ParameterError
 from .files.file_format import FileFormat
 
@@ -59,6 +60,20 @@ class TableOptions(TypedDict, total=False):
         Option("Column that keys a series (repeatable), or 'none'.", list[str], _or_none),
     ]
     outcome: Annotated[str, Option("Column of the outcomes.", for_outcomes=True)]
+    outcome_time: Annotated[
+        str, Option("Column of the time in the table of outcomes.", for_outcomes=True)
+    ]
+    outcome_marginal: Annotated[
+        str, Option("Column of the hour or horizon in the table of outcomes.", for_outcomes=True)
+    ]
+    outcome_series: Annotated[
+        str | Sequence[str],
+        Option(
+            "Column that keys a series in the table of outcomes (repeatable).",
+            list[str],
+            for_outcomes=True,
+        ),
+    ]
     as_of: Annotated[
         str | None,
         Option(
@@ -75,8 +90,18 @@ class TableOptions(TypedDict, total=False):
     publication_lag: Annotated[
         Any, Option("How long after their own date outcomes are published: 4d, 36h, 1mo.")
     ]
+    window: Annotated[
+        int | None, Option("Steps forecast at a time, in tables that give no origin.", int)
+    ]
     split: Annotated[
         str | None, Option("Cut timestamps into days and hour, half_hour or quarter_hour.")
+    ]
+    hour_ending: Annotated[
+        bool | Literal["both", "forecasts", "outcomes", "none"] | None,
+        Option(
+            "Whose timestamps mark the ends of slots: both, forecasts, outcomes or none.",
+            for_outcomes=True,
+        ),
     ]
     timezone: Annotated[str | None, Option("Time zone of those days, such as Europe/Berlin.")]
     horizon_unit: Annotated[str | None, Option("Unit of derived horizons, such as days.")]
@@ -98,6 +123,8 @@ FILE_FORMAT = {
 }
 #: Options that several layouts have.
 VALUE_OPTION = Option("Column of the forecast values.")
+POINT_OPTION = Option("Take a model's point forecast as its median.", bool)
+INTERVAL_OPTION = Option("Width in percent of bounds such as yhat_lower and yhat_upper.", float)
 LEVELS_OPTION = Option(
     "Levels at which to read distributions or samples: 0.1,0.5,0.9.",
     parse=_numbers,
@@ -112,6 +139,10 @@ def check_options(options: TableOptions) -> None:
         _checks.choice("known", options["known"], ("before", "through"))
     if options.get("split") is not None:
         _checks.choice("split", options["split"], SLOTS)
+    if options.get("window") is not None:
+        _checks.integer("window", options["window"], 1)
+    if not isinstance(ending := options.get("hour_ending"), bool | None):
+        _checks.choice("hour_ending", ending, ("both", "forecasts", "outcomes", "none"))
     if (zone := options.get("timezone")) is not None:
         check_zone(zone)
     if not isinstance(options.get("file_format"), FileFormat | None):

@@ -10,7 +10,7 @@ import typer
 
 from .. import __version__
 from ..errors import CrpslearnError, DataWarning
-from . import _backtest, _live, _study
+from . import _backtest, _inspect, _live, _study
 
 __all__ = ["main"]
 
@@ -21,7 +21,14 @@ _app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _command in (_backtest.combine, _backtest.demo, _live.predict, _live.update, _study.study):
+for _command in (
+    _inspect.inspect,
+    _backtest.combine,
+    _backtest.demo,
+    _live.predict,
+    _live.update,
+    _study.study,
+):
     _app.command()(_command)
 
 

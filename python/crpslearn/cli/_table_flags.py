@@ -73,7 +73,10 @@ class DropFlags:
         return data.drop(experts=self.drop_expert or None, series=self.drop_series or None)
 
 
+def account_of(data: Forecasts) -> list[str]:
+    return [f"Read {data!r} in the {data.layout} layout.", *(f"  {note}" for note in data.notes)]
+
+
 def describe(data: Forecasts) -> None:
-    say(f"Read {data!r} in the {data.layout} layout.")
-    for note in data.notes:
-        say(f"  {note}")
+    for line in account_of(data):
+        say(line)

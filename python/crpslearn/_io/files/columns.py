@@ -1,6 +1,7 @@
 """Recognising columns by their usual names."""
 
 import re
+import shlex
 from collections.abc import Collection, Sequence
 from functools import lru_cache
 from typing import Final
@@ -36,10 +37,20 @@ TIMES = [
     "period",
     "t",
 ]
+#: The parts of a time that is spread over columns, from the finest.
+DATE_PARTS: Final = {
+    "day": ["day", "day_of_month", "day_of_year"],
+    "week": ["week", "epiweek", "iso_week", "mmwr_week", "week_of_year", "week_number"],
+    "month": ["month"],
+    "quarter": ["quarter"],
+    "year": ["year", "epiyear", "iso_year", "mmwr_year", "yr"],
+}
+#: A point forecast beside quantiles.
+POINTS = ["mean", "point_forecast", "point", "yhat", "predictions", "prediction", "forecast"]
 HORIZONS = ["horizon", "lead", "lead_time", "h", "step"]
 USUAL: Final[dict[str, list[str]]] = {
-    "time": ORIGINS + TIMES + TARGETS,
-    "marginal": ["marginal", "hour", "hour_of_day", "quarter_hour", *HORIZONS],
+    "time": [*ORIGINS, *TIMES, *TARGETS, *(name for part in DATE_PARTS.values() for name in part)],
+    "marginal": ["marginal", "hour", "hour_of_day", "quarter_hour", *HORIZONS, "hour_ending", "he"],
     "expert": ["model", "model_id", "model_name", "expert", "forecaster", "method", "team"],
     "level": [
         "quantile",
@@ -51,7 +62,10 @@ USUAL: Final[dict[str, list[str]]] = {
         "q",
         "output_type_id",
     ],
-    "value": ["value", "predicted", "prediction", "forecast", "predictions", "y_hat", "yhat"],
+    "value": [
+        *("value", "predicted", "prediction", "forecast", "predictions", "y_hat", "yhat"),
+        "point_forecast",
+    ],
     "outcome": [
         "observed",
         "observation",
@@ -102,11 +116,21 @@ def first_of(
     return None
 
 
+def how_to_give(option: str, value: object = ...) -> str:
+    """The words that tell a user of either interface how to give a reader's option."""
+    flag = f"--{option.replace('_', '-')}"
+    if value is ...:
+        return f"{option}=… or {flag}"
+    typed = "" if value is True else " " + shlex.quote("none" if value is None else str(value))
+    return f"{option}={value!r}, or {flag}{typed}"
+
+
 def not_found(role: str, name: str, columns: Sequence[str], where: str) -> DataError:
+    what = role.replace("outcome_", "outcomes' ").replace("_", " ")
     wanted = (
-        f"column {name!r} for the {role}" if name != AUTO else f"column that looks like the {role}"
+        f"column {name!r} for the {what}" if name != AUTO else f"column that looks like the {what}"
     )
     return DataError(
         f"{where} has no {wanted}. Its columns are {some(columns, 12)}. "
-        f"Name the right one with {role}=… or --{role.replace('_', '-')}."
+        f"Name the right one with {how_to_give(role)}."
     )

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from ..._data.labels import Axis, compact, natural_order, positions
+from ..._data.labels import Axis, Runs, compact, natural_order, positions
 from ..._data.times import Calendar
 from ..._types import Ints
 from ...errors import DataError
@@ -18,6 +18,8 @@ from .times import read_times
 
 #: Hidden columns that follow each row of a text file through filters and reshaping.
 LINE, FILE = "__line__", "__file__"
+#: Numbers the windows in which a model's forecasts were handed over.
+WINDOW = "__window__"
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,13 @@ class Table:
 
     @property
     def columns(self) -> list[str]:
-        return [name for name in self.frame.columns if name not in (LINE, FILE)]
+        return [name for name in self.frame.columns if name not in (LINE, FILE, WINDOW)]
+
+    @property
+    def date_order(self) -> str | None:
+        """The order of day and month that it was read in, unless its files disagree."""
+        orders = {part.file_format.date_order for part in (*self.parts.values(), self)} - {None}
+        return orders.pop() if len(orders) == 1 else None
 
     def holding(self, frame: pl.DataFrame) -> Self:
         return replace(self, frame=frame)
@@ -44,12 +52,20 @@ class Table:
         """With more lines for the account of the read. See `_io/notes.py`."""
         return replace(self, notes=(*self.notes, *notes))
 
+    def numbered(self) -> Self:
+        """With each row's number, so that messages can still name it once rows have moved."""
+        return self if LINE in self.frame else self.holding(self.frame.with_row_index(LINE))
+
     def place(self, row: int) -> str:
         name = self.frame[FILE][int(row)] if FILE in self.frame else self.name
         line = self.frame[LINE][int(row)] if LINE in self.frame else None
         if line is None:
             return str(name) if FILE in self.frame else f"row {row} of {name}"
         return f"{'line' if self.untyped else 'row'} {line} of {name}"
+
+    def key(self, names: Sequence[str], row: int) -> str:
+        """A row's labels in these columns, for a message."""
+        return ", ".join(f"{name}={self.frame[name][int(row)]}" for name in names)
 
     def has(self, *names: str) -> bool:
         return first_of(self.columns, names) is not None
@@ -101,13 +117,15 @@ class Table:
     def with_numbers(self, names: Sequence[str]) -> Self:
         return self.holding(self.frame.with_columns(self.numbers(name) for name in names))
 
-    def _distinct(self, name: str) -> pl.Series:
+    def _labels(self, name: str) -> tuple[Runs, pl.Series]:
+        """A column of labels, and its distinct values."""
         column = self.frame[name]
         if column.dtype.is_nested() or column.dtype in (pl.Object, pl.Binary):
             raise DataError(
                 f"column {name!r} of {self.name} has type {column.dtype}, which is no label"
             )
-        distinct = column.unique()
+        runs = Runs.of(column)
+        distinct = runs.heads.unique()
         if (
             distinct.fill_nan(None).null_count()
             if column.dtype.is_float()
@@ -115,14 +133,15 @@ class Table:
         ):
             empty = (column.fill_nan(None) if column.dtype.is_float() else column).is_null()
             raise DataError(f"column {name!r} is empty at {self.place(empty.arg_true()[0])}")
-        return distinct
+        return runs, distinct
 
     def axis(self, names: Sequence[str]) -> tuple[Axis, Ints]:
         """The distinct keys of these columns in order, and each row's place among them."""
         if not names:
             return Axis.unnamed(), np.broadcast_to(np.int64(0), self.frame.height)
-        distinct = natural_order(self._distinct(names[-1]))
-        places = positions(self.frame[names[-1]], distinct)
+        runs, distinct = self._labels(names[-1])
+        distinct = natural_order(distinct)
+        places = runs.by_row(positions(runs.heads, distinct))
         if self.untyped and distinct.dtype == pl.String:
             distinct = _typed_labels(distinct)
         if len(names) == 1:
@@ -134,7 +153,8 @@ class Table:
 
     def calendar(self, name: str) -> tuple[Calendar, Ints]:
         """The distinct times of a column in order, and each row's place among them."""
-        column, distinct = self.frame[name], self._distinct(name).sort()
+        column, (runs, distinct) = self.frame[name], self._labels(name)
+        distinct = distinct.sort()
 
         def place(text: str) -> str:
             rows = (column.cast(pl.String).str.strip_chars() == text).arg_true()
@@ -142,10 +162,10 @@ class Table:
 
         kind, ticks, typed = read_times(distinct, self.file_format.date_order, place)
         calendar = Calendar.of(kind, ticks, typed if self.untyped else distinct)
-        places = positions(column, distinct)
-        if np.array_equal(ticks, calendar.ticks):
-            return calendar, places
-        return calendar, np.searchsorted(calendar.ticks, ticks)[places]
+        places = positions(runs.heads, distinct)
+        if not np.array_equal(ticks, calendar.ticks):
+            places = np.searchsorted(calendar.ticks, ticks)[places]
+        return calendar, runs.by_row(places)
 
 
 def _typed_labels(distinct: pl.Series) -> pl.Series:

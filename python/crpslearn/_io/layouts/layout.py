@@ -11,6 +11,7 @@ from ..._types import Floats
 from ..files.table import Table
 from ..inputs import Inputs
 from ..options import Option
+from ..reshape import Long
 
 
 @dataclass(frozen=True)
@@ -20,12 +21,15 @@ class Layout:
     name: str
     #: Whether a table, read with these options, is in this layout.
     detect: Callable[[Table, Mapping[str, Any]], bool]
-    #: `read(inputs, observed, options, **own)`, where `options` are the shared `TableOptions` and
-    #: `own` are those of its own that were given. It reshapes to a long table and calls `assemble`.
-    read: Callable[..., Rounds]
+    #: `read(inputs, observed, options, **own)`, for a layout that must see all its files at once.
+    #: It calls `assemble`. Most layouts have `reshape` instead.
+    read: Callable[..., Rounds] | None = None
     #: `write(rounds, predictions, name)`. Without it, results are handed back as a long table.
     write: Callable[[Rounds, Floats, str], pl.DataFrame] | None = None
     #: Its own options, each of which becomes a flag.
     options: Mapping[str, Option] = field(default_factory=dict)
     #: Whether what the user passed, such as a folder, is in this layout before any table is read.
     claims: Callable[[Inputs], bool] = lambda inputs: False
+    #: `reshape(table, options, **own)` makes one table long. `options` are the shared
+    #: `TableOptions`, and `own` those of its own that were given.
+    reshape: Callable[..., Long] | None = None

@@ -3,13 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..._data.rounds import Rounds
-from ..assemble import assemble
 from ..files.columns import AUTO, USUAL
 from ..files.table import Table
 from ..frames import long_frame
-from ..inputs import Inputs
 from ..options import VALUE_OPTION, Option, TableOptions
+from ..reshape import Long
+from .columns import without_bounds
 from .layout import Layout
 
 
@@ -18,25 +17,35 @@ def _detect(table: Table, options: Mapping[str, Any]) -> bool:
     return "level" in options or (table.has(*USUAL["level"]) and has_value)
 
 
-def _read(
-    inputs: Inputs,
-    observed: Any,
-    options: TableOptions,
-    level: str | float | None = AUTO,
-    value: str = AUTO,
-) -> Rounds:
-    table = inputs.stacked()
+def _reshape(
+    table: Table, options: TableOptions, level: str | float | None = AUTO, value: str = AUTO
+) -> Long:
     value = table.require("value", value)
     named = [options.get(role) for role in ("time", "marginal", "expert", "series")]
     if isinstance(level, str):
         level = table.find("level", level, [value, *named])
-    return assemble(table, observed, level, value, options).with_options(level=level, value=value)
+    if level is None:
+        table = without_bounds(table, [value])
+    return Long(table, level, value, {"level": level, "value": value}, is_own=True)
+
+
+def _column_or_level(given: str) -> str | float | None:
+    try:
+        return float(given)
+    except ValueError:
+        return None if given == "none" else given
 
 
 LAYOUT = Layout(
     "long",
     _detect,
-    _read,
+    reshape=_reshape,
     write=lambda rounds, predictions, name: long_frame(rounds, predictions),
-    options={"level": Option("Column of the quantile levels."), "value": VALUE_OPTION},
+    options={
+        "level": Option(
+            "Column of the quantile levels; for point forecasts their level, or 'none'.",
+            parse=_column_or_level,
+        ),
+        "value": VALUE_OPTION,
+    },
 )

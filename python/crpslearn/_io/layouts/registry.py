@@ -1,6 +1,7 @@
 """The list of layouts, and reading and writing through it."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import polars as pl
@@ -8,11 +9,15 @@ import polars as pl
 from ... import _checks
 from ..._data.rounds import Rounds
 from ..._types import Floats
+from ...errors import DataError
+from ..files.table import Table
 from ..frames import long_frame
+from ..gather import gather
 from ..inputs import Inputs
 from ..notes import raise_warnings
 from ..options import check_options
-from . import distributions, hubverse, long, nixtla, samples, wide
+from ..roles import with_own_names
+from . import columns, distributions, hubverse, long, nixtla, samples, wide
 from .layout import Layout
 
 #: In the order of detection. A table that none detects is read as long.
@@ -20,10 +25,13 @@ LAYOUTS = (
     hubverse.LAYOUT,
     long.LAYOUT,
     samples.LAYOUT,
-    nixtla.LAYOUT,
-    wide.LAYOUT,
     distributions.LAYOUT,
+    nixtla.LAYOUT,
+    columns.LAYOUT,
+    wide.LAYOUT,
 )
+#: Stands for tables of several models that are not all in one layout.
+MIXED = "mixed"
 
 
 def layout_named(name: str) -> Layout:
@@ -31,23 +39,73 @@ def layout_named(name: str) -> Layout:
     return by_name[_checks.choice("layout", name, by_name)]
 
 
-def _detect(inputs: Inputs, options: Mapping[str, Any]) -> Layout:
-    claimed = next((layout for layout in LAYOUTS if layout.claims(inputs)), None)
-    detected = (layout for layout in LAYOUTS if layout.detect(inputs.first, options))
-    return claimed or next(detected, long.LAYOUT)
+def _detect(table: Table, options: Mapping[str, Any]) -> Layout:
+    return next((layout for layout in LAYOUTS if layout.detect(table, options)), long.LAYOUT)
 
 
 def read_any(source: Any, observed: Any, layout: str | None, options: Mapping[str, Any]) -> Rounds:
-    """Read forecasts and outcomes in the layout of that name, or in the one detected."""
+    """Read forecasts and outcomes in the layout of that name, or in the one detected.
+
+    `source` is what the user passed, or `Inputs` made of that.
+    """
+    options = {name: value for name, value in options.items() if name != "date_orders"}
     check_options({"file_format": options.get("file_format")})
-    inputs = Inputs(source, options.get("file_format"))
-    found = _detect(inputs, options) if layout is None else layout_named(layout)
-    shared: Any = {name: value for name, value in options.items() if name not in found.options}
-    own = {name: value for name, value in options.items() if name in found.options}
+    inputs = source if isinstance(source, Inputs) else Inputs(source, options.get("file_format"))
+    if layout in (None, MIXED):
+        chosen = next((each for each in LAYOUTS if each.claims(inputs)), None)
+    else:
+        chosen = layout_named(str(layout))
+    found = [chosen] if chosen else [_detect(table, options) for table in inputs.tables.values()]
+    own_names = {name for each in (LAYOUTS if layout == MIXED else found) for name in each.options}
+    shared: Any = {name: value for name, value in options.items() if name not in own_names}
     check_options(shared)
-    rounds = found.read(inputs, observed, shared, **own).relabelled(layout=found.name)
+    if found[0].read and all(each is found[0] for each in found):
+        own = {name: options[name] for name in own_names & options.keys()}
+        rounds = found[0].read(inputs, observed, shared, **own).relabelled(layout=found[0].name)
+    else:
+        layouts = found * len(inputs.tables) if chosen else found
+        rounds = _read_tables(inputs, observed, layouts, options, own_names)
     raise_warnings(rounds.labels.notes)
     return rounds
+
+
+def _read_tables(
+    inputs: Inputs,
+    observed: Any,
+    layouts: list[Layout],
+    options: Mapping[str, Any],
+    own_names: set[str],
+) -> Rounds:
+    """Make each table long in its own layout, and assemble them together."""
+    parts = {}
+    for (model, table), layout in zip(inputs.tables.items(), layouts, strict=True):
+        if layout.reshape is None:
+            other = next(
+                each
+                for each, its in zip(inputs.tables.values(), layouts, strict=True)
+                if its is not layout
+            )
+            raise DataError(
+                f"{table.name} is in the {layout.name} layout, but {other.name} is not; "
+                "that layout cannot be mixed with others"
+            )
+        if table.frame.is_empty():
+            raise DataError(f"{table.name} has no rows")
+        lenient = inputs.remembered or len(layouts) > 1
+        its = with_own_names(table, options) if lenient else options
+        shared: Any = {name: value for name, value in its.items() if name not in own_names}
+        own = {name: its[name] for name in its.keys() & layout.options.keys()}
+        parts[model] = replace(layout.reshape(table, shared, **own), options=shared)
+    rounds = gather(inputs, parts, observed)
+    kinds = {
+        (its.name, part.level is None) for its, part in zip(layouts, parts.values(), strict=True)
+    }
+    if len(kinds) == 1:
+        own = dict(next(iter(parts.values())).own)
+        return rounds.relabelled(layout=layouts[0].name).with_options(**own)
+    each = ", ".join(f"{model!r} {its.name}" for model, its in zip(parts, layouts, strict=True))
+    given = {name: options[name] for name in own_names & options.keys()}
+    return rounds.relabelled(layout=MIXED).with_options(**given).noted(f"layouts: {each}")
 
 
 def in_layout(rounds: Rounds, predictions: Floats, layout: str | None, name: str) -> pl.DataFrame:

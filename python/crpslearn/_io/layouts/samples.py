@@ -6,16 +6,15 @@ from typing import Any
 
 import polars as pl
 
-from ..._data.rounds import Rounds
+from ..._text import some
 from ...errors import DataError
 from ..arrays import wanted_levels
-from ..assemble import assemble
-from ..files.columns import AUTO, USUAL
-from ..files.table import FILE, LINE, Table
-from ..inputs import Inputs
+from ..files.columns import AUTO, USUAL, among
+from ..files.table import FILE, LINE, WINDOW, Table
+from ..headers import read_headers
 from ..options import LEVELS_OPTION, VALUE_OPTION, Option, TableOptions
-from ..reshape import LEVEL, VALUE
-from ..roles import Roles, outcome_column
+from ..reshape import LEVEL, VALUE, Long, without
+from ..roles import outcome_column
 from .layout import Layout
 
 
@@ -48,36 +47,51 @@ def one_row_per_draw(table: Table, sample: str, value: str) -> tuple[Table, str,
 
 
 def _detect(table: Table, options: Mapping[str, Any]) -> bool:
-    named = "sample" in options or table.has(*USUAL["sample"])
+    named = "sample" in options or (table.has(*USUAL["sample"]) and not read_headers(table.columns))
     return named or len(sample_columns(table.columns)) > 1
 
 
-def _read(
-    inputs: Inputs,
-    observed: Any,
+def _reshape(
+    table: Table,
     options: TableOptions,
     sample: str = AUTO,
     value: str = AUTO,
     levels: Sequence[float] | None = None,
-) -> Rounds:
+) -> Long:
     grid = wanted_levels(levels)
-    stored = {"sample": sample, "value": value, "levels": grid}
-    table, sample, value = one_row_per_draw(inputs.stacked(), sample, value)
+    own = {"sample": sample, "value": value, "levels": grid}
+    given = table.columns
+    table, sample, value = one_row_per_draw(table.numbered(), sample, value)
+    source = f"{value!r}, by {sample!r}" if sample in given else some(sample_columns(given), 3)
     outcome = outcome_column(table, options)
-    keys = Roles.of(table, options, [sample, value, outcome]).columns
+    table = without(table, [LEVEL]).with_numbers([outcome] if outcome else [])
     frame = table.frame
+    # Every column that may be a key is one here; `assemble` settles their roles.
+    named = [options.get(role) for role in ("time", "target_time", "marginal", "expert")]
+    series = options.get("series")
+    named += [series] if isinstance(series, str) else list(series or ())
+    keys = [
+        name
+        for name in frame.columns
+        if name not in (sample, value, outcome, LINE, FILE)
+        and (name == WINDOW or among(name, [str(each) for each in named if each]) or _is_key(name))
+    ]
+    if not keys:
+        table.require("time", AUTO)
     faults = {
         "appears twice": ~pl.struct(*keys, sample).is_first_distinct(),
         "is infinite": pl.col(value).is_infinite(),
     }
     for fault, found in faults.items():
-        for row in frame.select(found).to_series().arg_true().head(1):
-            key = ", ".join(f"{name}={frame[name][row]}" for name in (*keys, sample))
-            raise DataError(f"the draw ({key}) {fault}, at {table.place(row)}")
-    if outcome and observed is None:
-        observed = table
-    draws = frame.group_by(keys).agg(
-        *(pl.col(name).first() for name in (LINE, FILE) if name in frame),
+        if len(rows := frame.select(found).to_series().arg_true()):
+            key = table.key([name for name in (*keys, sample) if name != WINDOW], rows[0])
+            raise DataError(f"the draw ({key}) {fault}, at {table.place(rows[0])}")
+    if outcome:
+        _refuse_two_outcomes(table, keys, outcome)
+    others = [name for name in frame.columns if name not in (*keys, sample, value, outcome)]
+    draws = frame.group_by(keys, maintain_order=True).agg(
+        *(pl.col(name).first() for name in others),
+        *([pl.col(outcome).fill_nan(None).max()] if outcome else []),
         pl.col(value).fill_nan(None).drop_nulls().sort(),
     )
     # Linear between order statistics, from one sort for all levels.
@@ -94,14 +108,27 @@ def _read(
                 pl.lit(level).alias(LEVEL),
             )
         )
-    rounds = assemble(table.holding(pl.concat(parts)), observed, LEVEL, value, options)
-    return rounds.with_options(**stored)
+    table = table.holding(pl.concat(parts)).noted(f"quantiles: of the draws in {source}")
+    return Long(table, LEVEL, value, own)
+
+
+def _is_key(name: str) -> bool:
+    return any(among(name, USUAL[role]) for role in ("time", "marginal", "expert", "series"))
+
+
+def _refuse_two_outcomes(table: Table, keys: list[str], outcome: str) -> None:
+    stated = pl.col(outcome).fill_nan(None)
+    rows = table.frame.select(stated != stated.max().over(keys)).to_series().arg_true()
+    if len(rows):
+        raise DataError(
+            f"the draws of one forecast have different outcomes, as at {table.place(rows[0])}"
+        )
 
 
 LAYOUT = Layout(
     "samples",
     _detect,
-    _read,
+    reshape=_reshape,
     options={
         "sample": Option("Column that numbers the draws."),
         "value": VALUE_OPTION,

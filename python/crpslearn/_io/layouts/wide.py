@@ -1,84 +1,116 @@
-"""One column per level: in one table, or in one table per model."""
+"""One column per level, as AutoGluon, Chronos, darts, sktime, Prophet and R's forecast write."""
 
-import re
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import polars as pl
 
-from ..._data.levels import check_levels, tidy
 from ..._data.rounds import Rounds
 from ..._text import some
 from ..._types import Floats
 from ...errors import DataError
-from ..assemble import assemble
-from ..files.columns import AUTO
-from ..files.sources import stack
+from ..files.columns import POINTS, USUAL, first_of, how_to_give
+from ..files.table import Table
 from ..frames import by_level, headers_of
-from ..inputs import Inputs
-from ..options import TableOptions
-from ..reshape import EXPERT, LEVEL, VALUE, melt
+from ..headers import bound_columns, checked_levels, read_headers
+from ..options import INTERVAL_OPTION, POINT_OPTION, TableOptions
+from ..reshape import EXPERT, LEVEL, Long, melt
+from ..roles import expert_column, outcome_column
+from .columns import checked_interval, without_points
 from .layout import Layout
 
-_LEVEL = re.compile(
-    r"(?:(?:(.+?)[\s_.-]+)??(quantile|ql|q|p)[\s_]*)?(\d*[.,]?\d+) ?(%?)", re.IGNORECASE
-)
+
+def _detect(table: Table, options: Mapping[str, Any]) -> bool:
+    bounds = bound_columns(table.columns)
+    needs_width = "" in bounds and not table.has(*USUAL["value"])
+    given_width = bool(bounds) and options.get("interval") is not None
+    return bool(read_headers(table.columns)) or needs_width or given_width
 
 
-def level_columns(columns: Sequence[str]) -> dict[str, tuple[str, float]]:
-    """The columns that name a level, each with its prefix and that level."""
-    found = {name: match for name in columns if (match := _LEVEL.fullmatch(name.strip()))}
-    numbers = {name: float(match[3].replace(",", ".")) for name, match in found.items()}
-    marked = [name for name, match in found.items() if match[2] or match[4]]
-    # q10 is a percentage and q0.1 is not; beside q975, q025 is in thousandths.
-    largest = max((numbers[name] for name in marked), default=0)
-    scale = 1000 if largest > 100 else 100 if largest >= 1 else 1
-
-    def level(name: str) -> float:
-        if name not in marked:
-            return numbers[name]
-        return numbers[name] / (
-            100 if found[name][4] or (scale == 1000 and len(found[name][3]) < 3) else scale
+def _reshape(
+    table: Table,
+    options: TableOptions,
+    point_as_median: bool = False,
+    interval: float | None = None,
+) -> Long:
+    headers = read_headers(table.columns, checked_interval(interval))
+    if not headers:
+        raise _no_levels(table)
+    prefixes = sorted({header.prefix for header in headers.values()})
+    expert = expert_column(table, options)
+    by_prefix = len(prefixes) > 1
+    if by_prefix and expert:
+        raise DataError(
+            f"{table.name} has quantiles of several things ({some(prefixes)}); "
+            "keep the columns of one"
         )
+    outcome = outcome_column(table, options)
+    cells: dict[str, tuple[str | None, float | None]] = {}
+    spelt: dict[float, str] = {}
+    for name, level in checked_levels(headers, table.name).items():
+        header = headers[name]
+        cells[name] = (header.prefix if by_prefix else None, level)
+        text = header.suffix[1:] if by_prefix and header.prefix else name
+        spelt.setdefault(level, f"{level:g}" if name.startswith("(") else text)
+    table = table.numbered().with_numbers(list(cells))
+    point_rows = None
+    for prefix in prefixes:
+        model = prefix if by_prefix else None
+        names = [prefix] if by_prefix else [*POINTS, *USUAL["value"]]
+        if (point := first_of(table.columns, names, [outcome, *cells])) is None:
+            continue
+        if expert:
+            table, point_rows = _split_off_point_experts(table, expert, list(cells), point)
+        if (model, 0.5) in cells.values():
+            continue
+        # Where point forecasts alone bring in the level 0.5, it takes those of all models.
+        if point_as_median or interval is not None or point_rows:
+            cells[point] = (model, 0.5)
+            spelt.setdefault(0.5, "q0.5" if by_prefix else point)
+        else:
+            table = without_points(table, [point])
+    long, value = melt(table, cells, outcome)
+    if point_rows and point:
+        points, _ = melt(point_rows, {point: (None, None)}, outcome)
+        long = long.holding(pl.concat([long.frame, points.frame], how="diagonal"))
+    own = {"point_as_median": point_as_median, "interval": interval}
+    settled = {"expert": EXPERT} if by_prefix else {}
+    return Long(long, LEVEL, value, own, settled, spelt, prefix="" if by_prefix else prefixes[0])
 
-    return {name: (match[1] or "", level(name)) for name, match in found.items()}
+
+def _split_off_point_experts(
+    table: Table, expert: str, quantiles: list[str], point: str
+) -> tuple[Table, Table | None]:
+    """The rows of models with quantiles, and those of models that fill only the column `point`."""
+    none = ~pl.any_horizontal(pl.col(name).is_not_nan() for name in quantiles).any().over(expert)
+    rows = table.frame.select(none).to_series()
+    if not rows.any() or rows.all():
+        return table, None
+    points = table.frame.filter(rows).drop(quantiles)
+    return table.holding(table.frame.filter(~rows)), table.holding(points)
 
 
-def _read(inputs: Inputs, observed: Any, options: TableOptions) -> Rounds:
-    if options.get("expert") == EXPERT and EXPERT not in inputs.first.columns:
-        options = options | {"expert": AUTO}
-    tables, headers, prefixed = [], dict[float, str](), False
-    for model, table in inputs.tables.items():
-        columns = level_columns(table.columns)
-        if not columns:
-            raise DataError(
-                f"{table.name} has no column that names a level, such as '0.1', 'q10' or 'p10'. "
-                f"Its columns are {some(table.columns, 12)}."
-            )
-        levels: Floats = tidy(np.array([level for _, level in columns.values()]))
-        check_levels(levels, f"the header of {table.name}")
-        prefixes = sorted({prefix for prefix, _ in columns.values()})
-        prefixed = len(prefixes) > 1
-        if prefixed and (model or table.find("expert", options.get("expert", AUTO))):
-            raise DataError(
-                f"{table.name} has quantiles of several things ({some(prefixes)}); "
-                "keep the columns of one"
-            )
-        cells = {}
-        for (name, (prefix, _)), level in zip(columns.items(), levels.tolist(), strict=True):
-            cells[name] = (prefix if prefixed else model or None, level)
-            headers.setdefault(level, name[len(prefix) + 1 :] if prefixed and prefix else name)
-        tables.append(melt(table, cells))
-    if "" not in inputs.tables or prefixed:
-        options = options | {"expert": EXPERT}
-    rounds = assemble(stack(tables, "the forecasts"), observed, LEVEL, VALUE, options)
-    return rounds.relabelled(extras={"headers": headers})
+def _no_levels(table: Table) -> DataError:
+    if pair := next(iter(bound_columns(table.columns).values()), None):
+        return DataError(
+            f"the bounds {some(pair)} of {table.name} do not say how wide their interval is. "
+            f"Give the width in percent, as in {how_to_give('interval', 80)}."
+        )
+    return DataError(
+        f"{table.name} has no column that names a level, such as '0.1', 'q10' or 'p10'. "
+        f"Its columns are {some(table.columns, 12)}."
+    )
 
 
 def _write(rounds: Rounds, predictions: Floats, name: str) -> pl.DataFrame:
-    stated = zip(headers_of(rounds, "wide"), rounds.levels, strict=True)
-    return by_level(rounds, predictions, [text or f"{level:g}" for text, level in stated], {})
+    names = headers_of(rounds, "wide") or [f"{level:g}" for level in rounds.levels]
+    return by_level(rounds, predictions, names, {})
 
 
-LAYOUT = Layout("wide", lambda table, options: bool(level_columns(table.columns)), _read, _write)
+LAYOUT = Layout(
+    "wide",
+    _detect,
+    reshape=_reshape,
+    write=_write,
+    options={"point_as_median": POINT_OPTION, "interval": INTERVAL_OPTION},
+)
