@@ -108,3 +108,20 @@ def test_the_command_uses_a_scheduler(client, panel, flags):
         *flags,
     )
     assert pl.read_parquet(out).equals(expected)
+
+
+def test_races_and_operas_rules_carry_on_across_a_cluster(client):
+    data = make(40, 2, 1, series=3, gaps=0.1, delay=1).data(dated=True)
+    grid = cl.grid(rule=["ml_prod", "ridge"], forget=[step / 100 for step in range(30)])
+    options = {"race": True, "loss": "square"}
+    here, there = cl.Combiner(grid, **options), cl.Combiner(grid, client=client, **options)
+    for part in (data[:20], data[20:]):
+        awake = [1, 0.5, 1]
+        assert_same_result(there.run(part, awake=awake), here.run(part, awake=awake))
+
+
+def test_a_closed_client_is_named(client):
+    closed = Client(client.scheduler.address, set_as_default=False)
+    closed.close()
+    with pytest.raises(cl.ParameterError, match="the Dask client is closed"):
+        cl.combine(make().data(), GRID, client=closed)

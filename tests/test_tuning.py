@@ -90,3 +90,13 @@ def test_an_interrupted_study_resumes(tmp_path):
     ] * 10
     with pytest.raises(cl.StateFileError, match="other data or settings"):
         cl.study(make(40).data(), checkpoint=checkpoint, **settings)
+
+
+@pytest.mark.parametrize(
+    ("points", "message"),
+    [({"forget": [-3, -2]}, "ran out of points"), ({"other": [1, 2]}, "cannot search this space")],
+)
+def test_a_sampler_that_cannot_make_the_proposals_is_named(price_data, points, message):
+    sampler = optuna.samplers.GridSampler(points)
+    with pytest.raises(cl.ParameterError, match=f"GridSampler {message}"):
+        cl.tune(price_data, "forget", "bayesian_fix", budget=8, batch_size=1, sampler=sampler)
