@@ -16,7 +16,7 @@ UV := $(BIN)/uv --quiet
 PIP := $(BIN)/pip install --quiet --no-compile
 
 .PHONY: demo test test-python test-rust test-arm test-floors test-sdist
-.PHONY: lint lint-python lint-rust format bench wheel
+.PHONY: lint lint-python lint-rust format docs bench wheel
 
 demo: .venv/built
 	$(BIN)/crpslearn demo
@@ -73,6 +73,9 @@ format: .venv/tools
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
 	cargo fmt
+
+docs: .venv/built .venv/tools
+	$(BIN)/python tools/refresh_docs.py
 
 bench: .venv/built .venv/tools
 	for bench in $(BENCHES); do $(BIN)/python $$bench || exit; done

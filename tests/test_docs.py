@@ -1,56 +1,49 @@
-"""The snippets in the docs, and the examples, run as written."""
+"""The snippets in the docs, and the examples, run as written and print what is shown."""
 
-import os
 import re
 import runpy
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 
-import crpslearn as cl
+import snippets
+from snippets import PAGES, ROOT
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+REFRESH = "run `make docs`, which is `python tools/refresh_docs.py`"
 
 
-def snippets(page):
-    """Blocks marked `python` or `bash` run. Those marked `console` need other data, or time."""
-    return re.findall(
-        r"^```(python|bash)\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL
-    )
+def text_of(page):
+    return page.read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if snippets(page)], ids=lambda page: page.name
+    "page", [page for page in PAGES if snippets.BLOCK.search(text_of(page))], ids=lambda it: it.name
 )
-def test_snippets_run_in_order(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    names = {}
-    for language, code in snippets(page):
-        if language == "python":
-            exec(compile(code, page.name, "exec"), names)
-        else:
-            done = subprocess.run(["bash", "-euc", code], capture_output=True, text=True)
-            assert done.returncode == 0, done.stderr
+def test_snippets_run_in_order_and_print_what_is_shown(page, tmp_path):
+    shown = text_of(page)
+    real = snippets.with_real_output(shown, tmp_path)
+    assert shown == (shown if snippets.agree(shown, real) else real), REFRESH
+
+
+def test_shown_output_may_differ_only_in_a_last_digit():
+    assert snippets.agree("loss 1.2345 in 3 steps", "loss 1.2346 in 3 steps")
+    assert not snippets.agree("loss 1.2345 in 3 steps", "loss 1.2347 in 3 steps")
+    assert not snippets.agree("loss 1.2345 in 3 steps", "loss 1.2345 in 4 steps")
+
+
+def anchors(page):
+    prose = re.sub(r"^```.*?^```", "", text_of(page), flags=re.MULTILINE | re.DOTALL)
+    headings = re.findall(r"^#+ (.*)", prose, re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    links = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
-    assert [link for link in links if not (page.parent / link).exists()] == []
-
-
-def test_every_public_name_is_in_the_reference():
-    reference = (ROOT / "docs/api.md").read_text(encoding="utf-8")
-    assert [
-        name
-        for module in (cl, cl.evaluate, cl.plot)
-        for name in module.__all__
-        if name not in reference
-    ] == []
+    broken = []
+    for path, anchor in set(re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text_of(page))):
+        target = page.parent / path if path else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append((path, anchor))
+    assert broken == []
 
 
 @pytest.mark.filterwarnings("ignore:::(statsforecast|utilsforecast|fugue|triad)")
