@@ -85,5 +85,5 @@ def test_tune_and_the_command_race(tmp_path, price_data):
     grid = [f"--forget={n / 20}" for n in range(10)] + [f"--gamma={n}" for n in range(1, 9)]
     files = ("forecasts.parquet", "--observed", "observed.parquet")
     command("combine", *files, *grid, "--race", "--state", "model", cwd=tmp_path)
-    later = cl.Combiner.load(tmp_path / "model").run(price_data[34:35])
+    later = cl.Combiner.load(tmp_path / "model").predict(price_data[34:35])
     assert np.isnan(later.candidate_losses).sum() == 80 - 32
