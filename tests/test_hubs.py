@@ -34,6 +34,12 @@ def hub(tmp_path):
     return submit(configure(tmp_path))
 
 
+def test_a_horizon_written_as_a_decimal_is_the_same_horizon():
+    data = cl.Forecasts.read(CASES / "horizon-0.0-in-one-file/hub")
+    assert (data.marginals, first_forecast(data)) == ([0], [105, 115])
+    assert loss(data) == pytest.approx(2.236812, abs=1e-6)
+
+
 def test_a_column_of_remarks_is_no_task():
     folder = CASES / "hub-extra-column"
     data = cl.Forecasts.read(folder / "hub.csv", folder / "hubtruth.csv")
@@ -104,7 +110,7 @@ def test_partitions_win_over_an_unrelated_table_and_give_their_columns(hub):
     for observed in (None, folder, hub, hub / "target-data"):
         assert cl.Forecasts.read(hub, observed).observed.ravel().tolist() == [11, 12, 13]
     data = cl.Forecasts.read(hub)
-    assert noted(data, f"outcomes are {folder}")
+    assert noted(data, f"outcome: observation in {folder}")
     assert noted(data, "not used: target file 'population.csv'")
 
 
@@ -136,6 +142,14 @@ def test_the_config_names_the_origin(tmp_path):
     for file in [*tmp_path.glob("model-output/*/*"), tmp_path / "hub-config/tasks.json"]:
         file.write_text(file.read_text().replace("origin_date", "nowcast_date"))
     assert cl.Forecasts.read(tmp_path, outcomes()).times.to_list() == ORIGINS
+
+
+def test_the_config_names_the_target_date(tmp_path):
+    configure(tmp_path, round_entry(week_ending=choices(None, ["2024-01-20"])))
+    put(tmp_path / "hub-config/target-data.json", {"date_col": "week_ending"})
+    submit(tmp_path, origins=ORIGINS[:1], week_ending=["2024-01-20"])
+    data = cl.Forecasts.read(tmp_path, outcomes().rename({"date": "week_ending"}))
+    assert (data.series.columns, data.observed.item()) == (["location"], 12)
 
 
 def test_a_round_that_no_column_dates_is_dated_by_its_files(tmp_path):

@@ -131,7 +131,9 @@ def outcomes_of(data: Any, time: Any, model: Model, **overrides: Any) -> Outcome
         table = load_all(data, "the outcomes", options.get("file_format"))
     if "outcome" not in overrides and not table.has(options.get("outcome", AUTO)):
         options["outcome"] = AUTO
-    outcomes = read_outcomes(table, options)
+    outcomes = read_outcomes(
+        table, options, zoned=(schema.target_kind or schema.time_kind) == "instant"
+    )
     raise_warnings(outcomes.notes)
     if outcomes.marginal_keys == ("",) and len(schema.marginals) == 1:
         return replace(outcomes, marginal_keys=schema.marginals)

@@ -28,6 +28,7 @@ from .files.columns import (
     not_found,
 )
 from .files.dates import is_date
+from .files.exports import read_export
 from .files.table import Table
 from .notes import not_used, warning
 
@@ -54,7 +55,8 @@ class _Columns:
 def with_outcomes(rounds: Rounds, table: Table, own: bool = False) -> Rounds:
     """Join the outcomes in `table`, which with `own` is the forecasts' own."""
     labels, options = rounds.labels, rounds.labels.options
-    outcomes = read_outcomes(table, options, own)
+    zoned = (labels.targets or labels.times).kind == "instant"
+    outcomes = read_outcomes(table, options, own, zoned)
     match = outcomes.match(
         Cells(
             series_keys=labels.series.keys,
@@ -195,8 +197,12 @@ def _value_column(table: Table, found: _Columns) -> str:
     return usual or table.require("outcome", rest[0] if len(rest) == 1 else AUTO)
 
 
-def read_outcomes(table: Table, options: Mapping[str, Any], own: bool = False) -> Outcomes:
-    """Read outcomes for forecasts whose columns were resolved to `options`."""
+def read_outcomes(
+    table: Table, options: Mapping[str, Any], own: bool = False, zoned: bool = False
+) -> Outcomes:
+    """Read outcomes for forecasts that were read with `options`, and whose times may be `zoned`."""
+    if not own:
+        table, options = read_export(table, options, zoned)
     found = _find_columns(table, options, own)
     time, keys = found.time, found.keys
     if table.frame.height:

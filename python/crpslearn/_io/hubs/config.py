@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
@@ -34,7 +34,9 @@ class Choices:
     @classmethod
     def of(cls, entry: Mapping[str, Any] | None) -> Self:
         listed = (_as_list((entry or {}).get(key)) for key in ("required", "optional"))
-        return cls(*(tuple(v for v in values if v not in (None, NO_LABEL)) for values in listed))
+        return cls(
+            *(_distinct(v for v in values if v not in (None, NO_LABEL)) for values in listed)
+        )
 
     @property
     def allowed(self) -> tuple[Any, ...]:
@@ -47,8 +49,9 @@ class Output:
 
     ids: Choices
     is_required: bool
-    #: The `type`, `minimum` and `maximum` of the values, where they are given.
-    value: Mapping[str, Any]
+    value_type: str
+    minimum: float
+    maximum: float
     #: Samples have a type of id, and no list of them.
     sample_id_type: str | None
 
@@ -57,7 +60,15 @@ class Output:
         ids, samples = entry.get(TYPE_ID) or {}, entry.get("output_type_id_params") or {}
         # Before version 4 of the schema, a type was required if one of its ids was.
         required = entry.get("is_required", samples.get("is_required", bool(ids.get("required"))))
-        return cls(Choices.of(ids), required, entry.get(VALUE) or {}, samples.get("type"))
+        value = entry.get(VALUE) or {}
+        return cls(
+            Choices.of(ids),
+            bool(required),
+            str(value.get("type", "double")),
+            float(value.get("minimum", "-inf")),
+            float(value.get("maximum", "inf")),
+            _text(samples.get("type")),
+        )
 
 
 @dataclass(frozen=True)
@@ -93,7 +104,7 @@ class Round:
     @classmethod
     def of(cls, entry: Mapping[str, Any]) -> Self:
         tasks = tuple(map(Task.of, entry.get("model_tasks", [])))
-        column = entry.get("round_id") if entry.get("round_id_from_variable") else None
+        column = _text(entry.get("round_id")) if entry.get("round_id_from_variable") else None
         ids = _as_list(entry.get("round_id"))
         if column:
             ids = [each for task in tasks for each in task.columns.get(column, Choices()).allowed]
@@ -112,8 +123,8 @@ class HubConfig:
     rounds: tuple[Round, ...] = ()
     output_folder: str = "model-output"
     id_type: str = "auto"
-    #: The content of `target-data.json`.
-    target_data: Mapping[str, Any] = field(default_factory=dict)
+    #: The task column of the date that outcomes carry, if `target-data.json` names it.
+    date_column: str | None = None
 
     @classmethod
     def read(cls, hub: Path) -> Self:
@@ -127,15 +138,15 @@ class HubConfig:
         }
         try:
             rounds = tuple(Round.of(inherited | entry) for entry in tasks.get("rounds", []))
-        except (AttributeError, TypeError) as cause:
+        except (AttributeError, TypeError, ValueError) as cause:
             raise DataError(
                 f"{folder / 'tasks.json'} does not follow the hubverse schema: {cause}"
             ) from None
         return cls(
             rounds,
             str(admin.get("model_output_dir") or cls.output_folder),
-            tasks.get("output_type_id_datatype") or cls.id_type,
-            target_data,
+            str(tasks.get("output_type_id_datatype") or cls.id_type),
+            _text(target_data.get("date_col")),
         )
 
     @property
@@ -163,7 +174,8 @@ class HubConfig:
 
     def time_unit(self, target: str | None) -> str | None:
         """The unit of a target's horizons, or else the one that all targets share."""
-        units = {each.get("time_unit") for task in self.tasks for each in task.targets.values()}
+        about = (each for task in self.tasks for each in task.targets.values())
+        units = {_text(each.get("time_unit")) for each in about}
         units.discard(None)
         return self._about(target).get("time_unit") or (units.pop() if len(units) == 1 else None)
 
@@ -186,7 +198,7 @@ class HubConfig:
         return types | {
             TYPE: pl.String(),
             TYPE_ID: _TYPES.get(self.id_type, _widest(id_types)),
-            VALUE: _widest(output.value.get("type", "double") for output in outputs),
+            VALUE: _widest(output.value_type for output in outputs),
         }
 
 
@@ -206,8 +218,12 @@ def _as_list(values: Any) -> list[Any]:
     return values if isinstance(values, list) else [] if values is None else [values]
 
 
-def _distinct(names: Iterable[str]) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(names))
+def _text(value: Any) -> str | None:
+    return str(value) if value else None
+
+
+def _distinct(values: Iterable[Any]) -> tuple[Any, ...]:
+    return tuple(dict.fromkeys(values))
 
 
 def _type_name(value: Any) -> str:

@@ -22,6 +22,7 @@ from ..files.table import Table
 from ..notes import not_used
 from . import legacy
 from .config import ISO_DATE, MODEL, TARGET, TYPE, TYPE_ID, VALUE, HubConfig
+from .tasks import refuse_nested
 
 _TYPES = ["quantile", "sample", "pmf", "mean", "median", "cdf"]
 
@@ -89,6 +90,7 @@ def _read_one(
     submission: Submission, target: str | None, config: HubConfig, file_format: FileFormat | None
 ) -> Quantiles:
     whole = load(submission.source, "the forecasts", file_format)
+    refuse_nested(whole)
     if is_legacy := legacy.is_legacy(whole):
         whole = legacy.as_hubverse(whole)
     kind, level, value = (_require(whole, name) for name in (TYPE, TYPE_ID, VALUE))

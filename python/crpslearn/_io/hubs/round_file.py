@@ -45,10 +45,11 @@ class RoundFile:
     def of(cls, round_id: str, config: HubConfig, whole_numbers: bool) -> "RoundFile":
         round_ = config.round_named(round_id)
         if round_ is None:
-            ids = sorted(each for known in config.rounds for each in known.ids)
-            raise DataError(
-                f"the hub has no round {round_id!r}; its rounds run from {ids[0]} to {ids[-1]}"
-            )
+            ids = sorted(each for entry in config.rounds for each in entry.ids)
+            known = f"; its rounds run from {ids[0]} to {ids[-1]}" if ids else ""
+            raise DataError(f"the hub has no round {round_id!r}{known}")
+        if not any(task.outputs for task in round_.tasks):
+            raise DataError(f"round {round_id} of the hub takes no type of output")
         types = config.column_types()
         columns = (*round_.columns, TYPE, TYPE_ID, VALUE)
         return cls(round_id, round_, {name: types[name] for name in columns}, whole_numbers)
@@ -173,9 +174,9 @@ class RoundFile:
                 raise DataError(f"the value for {_describe(found.drop(_ROW, VALUE))} {fault}")
 
     def _accepted(self, values: pl.Expr, output: Output) -> pl.Expr:
-        if self.whole_numbers or output.value.get("type") == "integer":
+        if self.whole_numbers or output.value_type == "integer":
             values = (values + 0.5).floor()
-        return values.clip(output.value.get("minimum"), output.value.get("maximum"))
+        return values.clip(output.minimum, output.maximum)
 
 
 def _allowed_in(task: Task, column: str) -> list[str]:

@@ -15,17 +15,17 @@ from ..._data.times import DAY
 from ..._text import some
 from ..._types import NO_TIME
 from ...errors import DataError
-from ..files.columns import AUTO, ORIGINS, TARGETS, TIMES, USUAL, among, first_of
-from ..files.dates import is_date
+from ..files.columns import AUTO, USUAL, among, first_of
 from ..files.file_format import FileFormat
 from ..files.parallel import read_each
 from ..files.sources import is_path, load, stack
 from ..files.table import FILE, LINE, Table
+from ..inputs import load_all
 from ..notes import not_used
 from . import legacy
 from .config import NO_LABEL, TARGET, TYPE, HubConfig
 from .folder import Hub, bare_name, is_table_file
-from .tasks import TARGET_DATE
+from .tasks import refuse_nested
 
 #: In the order of preference: only a time series can say when its outcomes were published.
 _STANDARD_NAMES = ("time-series", "oracle-output")
@@ -56,7 +56,6 @@ def hub_outcomes(hub: Hub, target: str | None, file_format: FileFormat | None) -
         table = _read(path, target, file_format)
         if path == candidates[-1] or _of_target(table, target, hub.config).frame.height:
             others = sorted({each.name for each in (*standard, *tables) if each != path})
-            table = _with_usual_date(table, hub.config).noted(f"the hub's outcomes are {path}")
             return table.noted(not_used("target file", others)) if others else table
     return None
 
@@ -64,10 +63,10 @@ def hub_outcomes(hub: Hub, target: str | None, file_format: FileFormat | None) -
 def load_outcomes(source: Any, target: str | None, file_format: FileFormat | None) -> Table:
     """From a table, a file, a folder of partitions, or a hub's folder."""
     if not is_path(source) or not (folder := Path(source).expanduser()).is_dir():
-        return _with_usual_date(load(source, "the outcomes", file_format), HubConfig())
+        return load_all(source, "the outcomes", file_format)
     hub = Hub.around(folder.parent if folder.name == "target-data" else folder)
     if hub.root is None and _partitions(folder):
-        return _with_usual_date(_read(folder, target, file_format), HubConfig())
+        return _read(folder, target, file_format)
     table = hub_outcomes(hub, target, file_format)
     if table is None:
         raise DataError(f"the folder {folder} holds no outcomes")
@@ -100,24 +99,6 @@ def _read_partition(file: Path, top: Path, file_format: FileFormat | None) -> Ta
     return table.holding(table.frame.with_columns(labels))
 
 
-def _with_usual_date(table: Table, config: HubConfig) -> Table:
-    """Hubs name the outcomes' date freely, such as `truth_date`."""
-    if table.has(*TARGETS, *TIMES, *ORIGINS) or table.frame.is_empty():
-        return table
-    dated = [
-        name
-        for name in table.columns
-        if is_date(str(table.frame[name][0])) and not among(name, USUAL["as_of"])
-    ]
-    dated = [name for name in dated if name == config.target_data.get("date_col")] or dated
-    if len(dated) != 1:
-        return table
-    dates = table.frame[dated[0]].alias(TARGET_DATE)
-    return table.holding(table.frame.with_columns(dates)).noted(
-        f"the outcomes' {TARGET_DATE} is their column {dated[0]!r}"
-    )
-
-
 def _of_target(table: Table, target: str | None, config: HubConfig) -> Table:
     frame = table.frame
     for key, label in ({} if target is None else config.target_keys(target)).items():
@@ -128,6 +109,7 @@ def _of_target(table: Table, target: str | None, config: HubConfig) -> Table:
 
 def outcomes_of_target(table: Table, options: Mapping[str, Any], config: HubConfig) -> Table:
     """The rows that are outcomes of the quantiles of `options["target"]`."""
+    refuse_nested(table)
     target = options.get(TARGET)
     chosen = _of_target(table, target, config)
     if chosen.frame.is_empty() and table.frame.height:

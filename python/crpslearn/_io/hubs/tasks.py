@@ -16,6 +16,12 @@ _USUAL_TASKS = ["age_group", "scenario_id", "target_variable", "target_outcome",
 _STEPS = {"hour": "h", "day": "d", "week": "w", "month": "mo"}
 
 
+def refuse_nested(table: Table) -> None:
+    for name in ("target", "output_type", "horizon", TARGET_DATE):
+        if name in table.frame and table.frame[name].dtype.is_nested():
+            raise DataError(f"column {name!r} of {table.name} holds lists, which are no labels")
+
+
 def is_blank(column: pl.Series) -> bool:
     """Whether a column has no label at all, like the horizon of a season's peak."""
     if column[0] not in (None, NO_LABEL):

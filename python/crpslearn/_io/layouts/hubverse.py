@@ -119,14 +119,12 @@ def _read(
     if outcomes is not None:
         outcomes = target_data.outcomes_of_target(outcomes, {**options, TARGET: target}, config)
 
-    origin = config.origin_column
-    if options.get("time", AUTO) == AUTO and origin and table.has(origin):
-        options = options | {"time": origin}
+    options = _with_configured_dates(table, options, config)
     unit = time_unit or options.get("horizon_unit") or config.time_unit(target)
     table, unit = _with_target_dates(table, options, unit, outcomes)
     level, value = table.require("level", TYPE_ID), table.require("value", VALUE)
     table, series = _with_series(table, options, [level, value], config, outcomes)
-    if outcomes is not None:
+    if outcomes is not None and not options.get("outcome_series"):
         lacking = not all(map(outcomes.has, series))
         if lacking or any(
             column.null_count() for column in outcomes.frame if column.name in series
@@ -171,6 +169,15 @@ def _fixed_columns(table: Table, target: str | None, config: HubConfig) -> dict[
         if (column := first_of(table.columns, [key])) and tasks.is_blank(table.frame[column]):
             fixed[column] = None
     return fixed
+
+
+def _with_configured_dates(table: Table, options: TableOptions, config: HubConfig) -> TableOptions:
+    origin, date = config.origin_column, config.date_column
+    if options.get("time", AUTO) == AUTO and origin and table.has(origin):
+        options = options | {"time": origin}
+    if options.get("target_time", AUTO) == AUTO and date and date != origin and table.has(date):
+        options = options | {"target_time": date}
+    return options
 
 
 def _with_target_dates(
@@ -232,6 +239,8 @@ def live_outcomes(source: Any, options: Mapping[str, Any], series_keys: Sequence
     """A hub's outcomes for a model whose forecasts were read with `options` into these series."""
     table = target_data.load_outcomes(source, options[TARGET], options.get("file_format"))
     table = target_data.outcomes_of_target(table, options, HubConfig())
+    if options.get("outcome_series"):
+        return table
     parts = zip(*(key.split(JOINER) for key in series_keys), strict=True)
     labels = {name: sorted(set(each)) for name, each in zip(options["series"], parts, strict=False)}
     return target_data.for_every_series(table, labels)
