@@ -19,10 +19,11 @@ RETURNED = {"Forecasts", "Result", "Scenarios", "Search", "Summary", "UpdateRepo
 NEVER_FAIL = {"Result.as_forecasts"}
 MAIN = (
     *("combine", "Params", "grid", "tune", "batch", "scenarios", "simulate_prices", "Result"),
+    *("Forecasts", "Forecasts.read", "Forecasts.from_long", "Forecasts.from_arrays"),
     *("Result.summary", "evaluate.pinball", "evaluate.crps", "evaluate.coverage", "plot.fan"),
 )
 #: These are being rewritten, and are checked once that is done.
-LATER = ("Forecasts", "Combiner", "UpdateReport")
+LATER = ("Combiner", "UpdateReport")
 PUBLIC = {name: found for name, found in PUBLIC.items() if not name.startswith(LATER)}
 
 

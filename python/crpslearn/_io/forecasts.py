@@ -29,11 +29,19 @@ def read_only(array: np.ndarray[Any, Any]) -> np.ndarray[Any, Any]:
 
 
 class Forecasts:
-    """Experts' quantile forecasts and their outcomes. Build one with a `from_…` method or `read`.
+    """Several experts' quantile forecasts, and their outcomes.
 
-    Table readers take paths, polars frames and lazy frames, pandas frames and Arrow tables. Their
-    shared keyword arguments (`time`, `marginal`, `expert`, `series`, `outcome`, `target_time`,
-    `delay` and more) are listed in docs/data.md; columns with usual names need none.
+    Build one with `read`, or with the `from_…` method of a layout. A table is a path, a polars
+    frame or lazy frame, a pandas frame or an Arrow table. `data[a:b]` takes a range of steps.
+    Shapes are given in steps T, marginals D, levels P, experts K and series S.
+
+    Example:
+        >>> import crpslearn as cl
+        >>> data = cl.Forecasts.from_long(*cl.simulate_prices(30))
+        >>> data[:7]
+        Forecasts(7 times, 24 marginals, 9 levels, 4 experts)
+        >>> data.drop(experts=["overconfident"]).names
+        ['before_the_break', 'day_model', 'night_model']
     """
 
     def __init__(self, rounds: Rounds) -> None:
@@ -56,12 +64,31 @@ class Forecasts:
         names: Sequence[Any] | None = None,
         series: Sequence[Any] | None = None,
     ) -> Self:
-        """From `experts` (T, D, P, K), `observed` (T, D) and `levels` (P,). NaN means missing.
+        """Take forecasts that are already arrays. NaN means missing.
 
-        One marginal may be given as (T, P, K), and a panel as (S, T, D, P, K). Point forecasts are
-        (T, D, K) or (T, K), with `levels` None or one number. `delay` is the number of steps by
-        which outcomes are late: one number, or one per marginal. The other arguments label the
-        axes. A contiguous float64 `experts` is not copied, so do not change it afterwards.
+        Args:
+            experts: (T, D, P, K). One marginal may be given as (T, P, K), and a panel as (S, T, D,
+                P, K). Point forecasts are (T, D, K) or (T, K). A contiguous float64 array is not
+                copied, so do not change it afterwards.
+            observed: The outcomes: (T, D), or (S, T, D) for a panel.
+            levels: The P levels, in rising order. For point forecasts None, or the level that they
+                aim at.
+            delay: How many steps outcomes are late: one number, or one for each marginal.
+            times: Labels for the steps; by default they are numbered.
+            marginals: Labels for the marginals.
+            names: The experts' names.
+            series: Labels for the series.
+
+        Returns:
+            The forecasts.
+
+        Raises:
+            DataError: The shapes, labels or delays do not agree, or a value is infinite.
+
+        Example:
+            >>> import crpslearn as cl
+            >>> cl.Forecasts.from_arrays([[10, 12], [11, 15], [9, 9]], observed=[11, 12, 10])
+            Forecasts(3 times, 1 marginals, 1 levels, 2 experts)
         """
         return cls(
             arrays.from_arrays(experts, observed, levels, delay, times, marginals, names, series)
@@ -77,10 +104,32 @@ class Forecasts:
         value: str = AUTO,
         **options: Unpack[TableOptions],
     ) -> Self:
-        """From one row per time, marginal, expert and level.
+        """Read a table with one row for each time, marginal, expert and level.
 
-        Outcomes are a second table or a column of the first. For point forecasts `level` is None,
-        or the level that they aim at. There is one series unless `series` names its keys.
+        There is one series, unless `series` names the columns that key a panel.
+
+        Args:
+            forecasts: One table, or one for each model as a mapping by name, a list of paths or a
+                folder.
+            observed: The table of outcomes, unless they are a column of the forecasts.
+            level: The column of the levels. For point forecasts None, or the level that they aim
+                at.
+            value: The column of the forecasts.
+            **options: Which column is which, and when outcomes are known.
+
+        Returns:
+            The forecasts. Their `notes` say what was taken for what.
+
+        Raises:
+            DataError: A table cannot be read, or is ambiguous. The message says where, and the
+                mend.
+            ParameterError: There is no such option, or one is out of range.
+
+        Example:
+            >>> import crpslearn as cl
+            >>> forecasts, observed = cl.simulate_prices(7)
+            >>> cl.Forecasts.from_long(forecasts, observed, marginal="hour", delay=1).shape
+            (7, 24, 9, 4)
         """
         return cls(
             read_any(
@@ -95,9 +144,21 @@ class Forecasts:
     def from_wide(
         cls, forecasts: Any, observed: Any = None, **options: Unpack[TableOptions]
     ) -> Self:
-        """From one column per level ("0.1", "q10", "p10", "price_q0.100").
+        """Read tables with one column for each level, such as "0.1", "q10" or "price_q0.100".
 
-        `forecasts` is one table, or one per model: a mapping by name, a list of paths or a folder.
+        Args:
+            forecasts: One table, or one for each model as a mapping by name, a list of paths or a
+                folder.
+            observed: The table of outcomes, unless they are a column of the forecasts.
+            **options: Which column is which, and when outcomes are known.
+
+        Returns:
+            The forecasts. Their `notes` say what was taken for what.
+
+        Raises:
+            DataError: A table cannot be read, or is ambiguous. The message says where, and the
+                mend.
+            ParameterError: There is no such option, or one is out of range.
         """
         return cls(read_any(forecasts, observed, "wide", options))
 
@@ -110,9 +171,23 @@ class Forecasts:
         point_as_median: bool = False,
         **options: Unpack[TableOptions],
     ) -> Self:
-        """From the output of `cross_validation` in statsforecast, mlforecast or neuralforecast.
+        """Read the cross-validation of statsforecast, mlforecast or neuralforecast.
 
-        Beside intervals, a model's bare column is left out unless `point_as_median` is set.
+        Args:
+            forecasts: One table, or one for each model as a mapping by name, a list of paths or a
+                folder.
+            observed: The table of outcomes, unless they are a column of the forecasts.
+            point_as_median: Whether a model's point forecast, beside its intervals, is taken as its
+                median.
+            **options: Which column is which, and when outcomes are known.
+
+        Returns:
+            The forecasts. Their `notes` say what was taken for what.
+
+        Raises:
+            DataError: A table cannot be read, or is ambiguous. The message says where, and the
+                mend.
+            ParameterError: There is no such option, or one is out of range.
         """
         return cls(
             read_any(forecasts, observed, "nixtla", {**options, "point_as_median": point_as_median})
@@ -129,9 +204,23 @@ class Forecasts:
         time_unit: str | None = None,
         **options: Unpack[TableOptions],
     ) -> Self:
-        """From a hub's folder with its target data, from submissions, or from a table of them.
+        """Read a forecast hub. Task columns besides the times and the horizon key the series.
 
-        `target` chooses among several. Task columns besides times and horizon key the series.
+        Args:
+            hub: The hub's folder, some submissions, or one table of them.
+            observed: The table of outcomes. By default, the hub's target data.
+            target: Which of several targets to read.
+            ensembles: With False, the hub's ensembles of its own models are left out.
+            time_unit: The unit of the horizons, such as "week", where the hub does not state it.
+            **options: Which column is which, and when outcomes are known.
+
+        Returns:
+            The forecasts. Their `notes` say what was taken for what.
+
+        Raises:
+            DataError: A table cannot be read, or is ambiguous. The message says where, and the
+                mend.
+            ParameterError: There is no such option, or one is out of range.
         """
         own = {"target": target, "ensembles": ensembles, "time_unit": time_unit}
         return cls(read_any(hub, observed, "hubverse", {**options, **own}))
@@ -147,10 +236,25 @@ class Forecasts:
         levels: Sequence[float] | None = None,
         **options: Unpack[TableOptions],
     ) -> Self:
-        """From one row of parameters per forecast, at `levels` (the percentiles by default).
+        """Read a table with one row of a distribution's parameters for each forecast.
 
-        `distribution` is "normal", "johnson_su", "student_t", or a scipy.stats family or its name;
-        by default it follows from each row. `parameters` maps scipy's names to columns.
+        Args:
+            forecasts: One table, or one for each model as a mapping by name, a list of paths or a
+                folder.
+            observed: The table of outcomes, unless they are a column of the forecasts.
+            distribution: "normal", "johnson_su", "student_t", or a scipy.stats family or its name.
+                By default it follows from the columns.
+            parameters: The column of each parameter, by scipy's name for it.
+            levels: The levels at which to take quantiles; the percentiles by default.
+            **options: Which column is which, and when outcomes are known.
+
+        Returns:
+            The forecasts. Their `notes` say what was taken for what.
+
+        Raises:
+            DataError: A table cannot be read, or is ambiguous. The message says where, and the
+                mend.
+            ParameterError: There is no such option, or one is out of range.
         """
         own = {"distribution": distribution, "parameters": parameters, "levels": levels}
         return cls(read_any(forecasts, observed, "distributions", {**options, **own}))
@@ -166,7 +270,25 @@ class Forecasts:
         levels: Sequence[float] | None = None,
         **options: Unpack[TableOptions],
     ) -> Self:
-        """From one row or column per draw, as their empirical quantiles at `levels`."""
+        """Read a table with one row or column for each draw, as the draws' empirical quantiles.
+
+        Args:
+            forecasts: One table, or one for each model as a mapping by name, a list of paths or a
+                folder.
+            observed: The table of outcomes, unless they are a column of the forecasts.
+            sample: The column that numbers the draws.
+            value: The column of their values.
+            levels: The levels at which to take quantiles; the percentiles by default.
+            **options: Which column is which, and when outcomes are known.
+
+        Returns:
+            The forecasts. Their `notes` say what was taken for what.
+
+        Raises:
+            DataError: A table cannot be read, or is ambiguous. The message says where, and the
+                mend.
+            ParameterError: There is no such option, or one is out of range.
+        """
         own = {"sample": sample, "value": value, "levels": levels}
         return cls(read_any(forecasts, observed, "samples", {**options, **own}))
 
@@ -174,21 +296,47 @@ class Forecasts:
     def read(
         cls, forecasts: Any, observed: Any = None, *, layout: str | None = None, **options: Any
     ) -> Self:
-        """From any layout, recognised by its columns. `notes` says what was taken for what."""
+        """Read forecasts in any layout, which is recognised by its columns.
+
+        Args:
+            forecasts: One table; one for each model as a mapping by name, a list of paths or a
+                folder; or a hub's folder.
+            observed: The table of outcomes, unless they are a column of the forecasts.
+            layout: "long", "wide", "columns", "nixtla", "hubverse", "distributions" or "samples",
+                where it should not be detected.
+            **options: Those of `from_long`, and the arguments of the layout's own `from_…` method.
+                Also `interval`, the width in percent of bounds such as yhat_lower and yhat_upper.
+
+        Returns:
+            The forecasts. Their `notes` say what was taken for what.
+
+        Raises:
+            DataError: A table cannot be read, or is ambiguous. The message says where, and the
+                mend.
+            ParameterError: There is no such option, or one is out of range.
+
+        Example:
+            >>> import crpslearn as cl
+            >>> forecasts, observed = cl.simulate_prices(7)
+            >>> forecasts.write_csv("forecasts.csv")
+            >>> cl.Forecasts.read("forecasts.csv", observed).layout
+            'long'
+        """
         return cls(read_any(forecasts, observed, layout, options))
 
     @property
     def experts(self) -> Floats:
-        """(T, D, P, K), and for a panel (S, T, D, P, K)."""
+        """The experts' forecasts: (T, D, P, K), and for a panel (S, T, D, P, K)."""
         return read_only(self._rounds.dense(self._rounds.values))
 
     @property
     def observed(self) -> Floats:
-        """(T, D), and for a panel (S, T, D)."""
+        """The outcomes: (T, D), and for a panel (S, T, D)."""
         return read_only(self._rounds.dense(self._rounds.observed))
 
     @property
     def levels(self) -> Floats:
+        """The quantiles' levels, in rising order."""
         return read_only(self._rounds.levels)
 
     @property
@@ -211,10 +359,12 @@ class Forecasts:
 
     @property
     def times(self) -> pl.Series:
+        """The time of each step."""
         return self._rounds.labels.times.labels.clone()
 
     @property
     def marginals(self) -> list[Any]:
+        """The marginals' labels, or [None] where the data have no such key."""
         frame = self._rounds.labels.marginals.frame
         return frame.to_series().to_list() if frame.width else [None]
 
@@ -230,6 +380,7 @@ class Forecasts:
 
     @property
     def layout(self) -> str:
+        """The layout that was read, in which results are handed back."""
         return self._rounds.labels.layout
 
     @property
@@ -256,13 +407,36 @@ class Forecasts:
     def select(
         self, *, experts: Iterable[Any] | None = None, series: Iterable[Any] | None = None
     ) -> Self:
-        """Only the named experts and series."""
+        """Keep only some experts or series.
+
+        Args:
+            experts: The names to keep; all by default.
+            series: The labels to keep, as tuples where several columns key a series; all by
+                default.
+
+        Returns:
+            Their forecasts.
+
+        Raises:
+            DataError: There is no such expert or series, or none would be left.
+        """
         return self._filtered(experts, series, keep=True)
 
     def drop(
         self, *, experts: Iterable[Any] | None = None, series: Iterable[Any] | None = None
     ) -> Self:
-        """All but the named experts and series."""
+        """Leave out some experts or series.
+
+        Args:
+            experts: The names to leave out.
+            series: The labels to leave out, as tuples where several columns key a series.
+
+        Returns:
+            The others' forecasts.
+
+        Raises:
+            DataError: There is no such expert or series, or none would be left.
+        """
         return self._filtered(experts, series, keep=False)
 
     def _filtered(
@@ -297,9 +471,19 @@ class Forecasts:
         return type(self)(rounds)
 
     def interpolate(self, levels: Sequence[float] | None = None) -> Self:
-        """Every expert at `levels` (by default the present ones), linearly between its own.
+        """Put every expert on the same levels, linearly between those that it has.
 
         Nothing is extrapolated: beyond an expert's outermost levels it is missing.
+
+        Args:
+            levels: The levels wanted. By default the present ones, which fills the gaps between
+                them.
+
+        Returns:
+            The forecasts at those levels.
+
+        Raises:
+            DataError: A level is not strictly between 0 and 1.
         """
         rounds = self._rounds
         grid = rounds.levels if levels is None else np.array(arrays.wanted_levels(levels))
@@ -307,7 +491,11 @@ class Forecasts:
         return type(self)(rounds.at_levels(grid, values))
 
     def to_polars(self) -> pl.DataFrame:
-        """The experts' forecasts and the outcomes, long, without the missing forecasts."""
+        """The experts' forecasts and the outcomes as a long table.
+
+        Returns:
+            A row for each cell that an expert filled.
+        """
         rounds, labels = self._rounds, self._rounds.labels
         observed = np.broadcast_to(rounds.observed[..., None, None], rounds.values.shape)
         frame = frames.frame_of(

@@ -45,7 +45,32 @@ def _numbers(given: str) -> list[float]:
 
 
 class TableOptions(TypedDict, total=False):
-    """The keyword arguments of every table reader. Columns are recognised unless named."""
+    """The keyword arguments of every table reader. Columns are recognised unless named.
+
+    Options:
+        time: The column of the step, which is the forecast's origin.
+        target_time: The column of the time that is forecast, or None.
+        marginal: The column of the hour or horizon, or None.
+        expert: The column of the models' names, or None.
+        series: The column or columns that key a series, or None.
+        outcome: The column of the outcomes.
+        outcome_time: The column of the time in the table of outcomes, where its name differs.
+        outcome_marginal: The same for the marginal.
+        outcome_series: The same for the series.
+        as_of: The column of the dates on which outcomes were published or revised, or None.
+        known: Whether an origin knows the outcomes dated "before" it, or "through" it.
+        delay: How many steps outcomes are late: one number, a list, or a mapping by marginal.
+        publication_lag: How long after their own date outcomes are published, such as "4d", "36h"
+            or "1mo".
+        window: How many steps are forecast at a time, in tables that give no origin.
+        split: Cut each timestamp into a day and its "hour", "half_hour" or "quarter_hour".
+        hour_ending: Whose timestamps mark the ends of slots: "both", "forecasts", "outcomes" or
+            "none".
+        timezone: The time zone of those days, such as "Europe/Berlin".
+        horizon_unit: The unit of horizons that are derived from times, such as "days".
+        interpolate: Whether to fill the levels that an expert lacks, between those that it has.
+        file_format: A `FileFormat` that settles what a file leaves ambiguous.
+    """
 
     time: Annotated[str, Option("Column of the time, or of the forecast's origin.")]
     target_time: Annotated[

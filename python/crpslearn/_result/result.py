@@ -68,7 +68,7 @@ class Result:
 
     @property
     def predictions(self) -> Floats:
-        """(T, D, P), each made before its outcome was known. NaN where no expert reported."""
+        """The combined forecasts: (T, D, P). NaN where no expert reported."""
         return read_only(self._rounds.dense(self._predictions))
 
     @cached_property
@@ -144,7 +144,7 @@ class Result:
         """The combined forecasts as a table that other tools read.
 
         Args:
-            layout: "long", "wide", "nixtla" or "hubverse". By default, the layout that came in.
+            layout: "long", "wide", "columns", "nixtla" or "hubverse". By default, the one read.
             name: The combination's name, where the layout has one.
 
         Returns:
@@ -163,7 +163,7 @@ class Result:
 
         Args:
             path: A file that ends in .csv, .tsv or .parquet.
-            layout: "long", "wide", "nixtla" or "hubverse". By default, the layout that came in.
+            layout: "long", "wide", "columns", "nixtla" or "hubverse". By default, the one read.
             name: The combination's name, where the layout has one.
 
         Raises:
