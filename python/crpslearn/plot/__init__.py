@@ -5,15 +5,8 @@ panel, `series` picks one by its label; weights are otherwise averaged over the 
 """
 
 from .._public import adopt as _adopt
-from ._accuracy import (
-    calibration,
-    correlation,
-    coverage_tests,
-    cumulative_loss,
-    fan,
-    regret,
-    scores,
-)
+from ._accuracy import cumulative_loss, fan, regret, scores
+from ._diagnostics import calibration, correlation, coverage_tests
 from ._weights import bases, parameters, weights, weights_over_time
 
 __all__ = [

@@ -10,6 +10,7 @@ import numpy as np
 from .._checks import import_extra
 from .._data.labels import places_of
 from .._data.rounds import Rounds
+from .._result.benchmarks import EQUAL_WEIGHTS, MEDIAN
 from .._text import label_key, printable, shown, some
 from ..errors import ParameterError
 
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 #: Okabe and Ito's colours, which colour-blind readers can tell apart, and one more.
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#5d3a9b")
+BENCHMARK_COLOURS = {EQUAL_WEIGHTS: COLOURS[1], MEDIAN: COLOURS[2]}
 GREY, DARK = "#c4c4c4", "#222222"
 WIDTH = 9.0
 
