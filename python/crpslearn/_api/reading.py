@@ -73,7 +73,9 @@ def _like_the_last(data: Any, observed: Any, schema: Schema, overrides: dict[str
     # An order of dates that only the forecasts showed must not come to hold for the outcomes.
     given = schema.options.get("file_format")
     stated = _overridden({"file_format": given and FileFormat(**given)}, overrides)["file_format"]
-    orders = schema.options.get("date_orders", {}) | rounds.labels.options.get("date_orders", {})
+    orders = dict(schema.options.get("date_orders", {}))
+    if order := rounds.labels.options.get("date_orders", {}).get("forecasts"):
+        orders["forecasts"] = order
     rounds = rounds.with_options(file_format=stated, date_orders=orders)
     return _in_the_models_spelling(rounds, schema)
 

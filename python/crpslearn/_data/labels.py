@@ -27,7 +27,7 @@ MONTHS = [
     "december",
 ]
 WEEKDAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
-_FEW, _MANY = 128, 4096
+_MANY = 4096
 
 
 def natural_order(labels: pl.Series) -> pl.Series:
@@ -53,12 +53,9 @@ def positions(column: pl.Series, distinct: pl.Series) -> Ints:
     """Where each value of `column` stands in `distinct`, which holds them all."""
     if column.dtype == pl.String:
         return column.cast(pl.Enum(distinct)).to_physical().to_numpy().astype(np.int64)
-    values, known = column.to_physical(), distinct.to_physical()
-    if known.dtype.is_float() and len(known) <= _FEW:
-        order = np.argsort(known.to_numpy())
-        return order[np.searchsorted(known.to_numpy()[order], values.to_numpy())]
     places = pl.int_range(len(distinct), dtype=pl.UInt32, eager=True)
-    return values.replace_strict(known, places).to_numpy().astype(np.int64)
+    found = column.to_physical().replace_strict(distinct.to_physical(), places)
+    return found.to_numpy().astype(np.int64)
 
 
 @dataclass(frozen=True)

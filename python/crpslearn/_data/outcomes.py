@@ -41,12 +41,18 @@ class Outcomes:
     marginal: Ints
     value: Floats
     as_of: Ints | None = None
+    #: Whether `time` is the day forecast, although the marginals are given too, as its hours.
+    by_day: bool = False
     #: What reading them found worth saying.
     notes: tuple[str, ...] = ()
 
     @staticmethod
     def of(rounds: "_HasOutcomes") -> "Outcomes":
         return rounds.own_outcomes()
+
+    @property
+    def by_target(self) -> bool:
+        return self.marginal_keys is None or self.by_day
 
     def describe(self, row: int) -> str:
         parts = [
@@ -58,7 +64,7 @@ class Outcomes:
         return ", ".join(filter(None, parts))
 
     def match(self, cells: Cells) -> "Match":
-        by_target = self.marginal_keys is None
+        by_target = self.by_target
         if len(self.value):
             kind = (cells.target_kind if by_target else None) or cells.time_kind
             require_same_kind(

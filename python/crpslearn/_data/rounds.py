@@ -137,16 +137,19 @@ class Rounds:
         """The outcomes that came with the forecasts."""
         labels = self.labels
         row, marginal = np.nonzero(~np.isnan(self.observed))
+        by_day = labels.outcomes is not None and labels.outcomes.by_day
+        by_marginal = labels.targets is None or by_day
         return Outcomes(
             name="the outcomes",
             column=labels.outcome,
             kind=(labels.targets or labels.times).kind,
             series_keys=labels.series.keys,
-            marginal_keys=None if labels.targets else labels.marginals.keys,
+            marginal_keys=labels.marginals.keys if by_marginal else None,
             series=self.series[row],
             time=self.target[row, marginal] if labels.targets else self.time[row],
-            marginal=marginal * (labels.targets is None),
+            marginal=marginal * by_marginal,
             value=self.observed[row, marginal],
+            by_day=by_day,
         )
 
     def with_options(self, **options: Any) -> Self:

@@ -68,15 +68,11 @@ def _prepared(inputs: Inputs, model: str, long: Long, observed: Any) -> _Part:
     outcome = outcome_column(table, options)
     reserved = [long.level if isinstance(long.level, str) else None, long.value]
     reserved.append(outcome if outcome != long.value else None)
-    # A model that was trained with origins is handed the next forecasts without.
-    lost_origin = inputs.remembered and options.get("time") == ORIGIN and not table.has(ORIGIN)
-    if lost_origin:
-        options |= {"time": options.get("target_time") or AUTO, "target_time": None}
     roles = Roles.of(table, options, reserved)
     by_slot = options.get("split") or (roles.marginal and not among(roles.marginal, HORIZONS))
-    is_future = long.is_window and outcome is None and observed is None
-    in_windows = options.get("window") or (not by_slot and (WINDOW in table.frame or is_future))
-    if lost_origin or (in_windows and roles.target_time is None):
+    is_future = long.is_window and (inputs.remembered or (outcome is None and observed is None))
+    in_windows = options.get("window") or is_future or (WINDOW in table.frame and not by_slot)
+    if in_windows and roles.target_time is None and not options.get("split"):
         table = with_origins(table, roles, options, inputs.first_horizon)
         roles = replace(roles, time=ORIGIN, target_time=roles.time)
         options |= {"time": roles.time, "target_time": roles.target_time}

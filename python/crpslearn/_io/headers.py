@@ -127,7 +127,8 @@ def is_certain(header: Header, among_others: Sequence[Header]) -> bool:
     levels = [other.level for other in among_others if other.prefix == header.prefix]
     if is_nixtlas(header) or header.suffix.lower().endswith("median"):
         return True
-    return len(levels) > 1 and min(levels) <= 0.5 <= max(levels) < 1
+    marked = any(char.isalpha() or char == "%" for char in header.suffix)
+    return marked and len(levels) > 1 and min(levels) <= 0.5 <= max(levels) < 1
 
 
 def _quantiles(names: list[_Name]) -> dict[str, float]:

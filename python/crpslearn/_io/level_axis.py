@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from .._data.labels import Axis, Runs, positions
+from .._data.labels import Axis, Runs
 from .._data.levels import check_levels, merge
 from .._types import Floats, Ints
 from ..errors import DataError
@@ -54,5 +54,10 @@ def read_levels(table: Table, level: str | float | None, expert: Ints, experts: 
 
 
 def _distinct(numbers: pl.Series) -> tuple[Floats, Ints]:
-    distinct = numbers.unique().sort()
-    return distinct.to_numpy(), positions(numbers, distinct)
+    """A table's first rows nearly always hold every level, which spares a search of them all."""
+    values, distinct = numbers.to_numpy(), np.unique(numbers.head(10_000).to_numpy())
+    places = np.searchsorted(distinct[:-1], values)
+    if len(others := values[distinct[places] != values]):
+        distinct = np.union1d(distinct, others)
+        places = np.searchsorted(distinct, values)
+    return distinct, places

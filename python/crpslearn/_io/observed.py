@@ -11,7 +11,7 @@ import polars as pl
 from .._data.outcomes import Cells, Outcomes
 from .._data.rounds import LARGEST_VALUE, Rounds
 from .._data.slots import SLOTS
-from .._data.times import MINUTE, require_same_kind
+from .._data.times import DAY, MINUTE, require_same_kind
 from .._data.zones import as_instants
 from .._text import counted, some
 from .._types import NO_TIME
@@ -19,6 +19,7 @@ from ..errors import DataError
 from . import date_parts, hour_ending
 from .files.columns import (
     AUTO,
+    SLOT_NAMES,
     TARGETS,
     TIMES,
     USUAL,
@@ -44,7 +45,7 @@ class _Columns:
     marginal: str | None
     as_of: str | None
     value: str
-    #: Whether `time` is the time forecast, so that no marginal is needed.
+    #: Whether `time` is the time forecast, rather than the origin.
     by_target: bool
 
     @property
@@ -77,7 +78,7 @@ def with_outcomes(rounds: Rounds, table: Table, own: bool = False) -> Rounds:
         known_at, reported = match.as_known(known_at, labels.times.ticks, lag)
         notes.append("outcomes are learned as known at the time, and scored as last revised")
     if len(outcomes.value) and np.isnan(observed).all():
-        times = rounds.target[rounds.exists] if outcomes.marginal_keys is None else rounds.time
+        times = rounds.target[rounds.exists] if outcomes.by_target else rounds.time
         # One day's outcomes may well be missing, and those of the future always are.
         if len(labels.times.ticks) > 1 and outcomes.time.max() >= times.min():
             raise DataError(
@@ -110,7 +111,7 @@ def _on_finer_outcomes(rounds: Rounds, outcomes: Outcomes) -> list[str]:
     labels = rounds.labels
     if labels.options.get("split") or outcomes.kind not in ("date", "instant"):
         return []
-    ticks = rounds.target if outcomes.marginal_keys is None else rounds.time
+    ticks = rounds.target if outcomes.by_target else rounds.time
     if among(labels.options["time"], ["cutoff"]):
         ticks = np.append(ticks, rounds.time)
     ours, theirs = np.unique(ticks[ticks != NO_TIME]), np.unique(outcomes.time)
@@ -134,6 +135,11 @@ def _sole_dates(table: Table, taken: Sequence[str]) -> str | None:
     if len(found) == 2:
         found = [name for name in found if re.search(_START, name.casefold())]
     return found[0] if len(found) == 1 else None
+
+
+def _are_days(table: Table, time: str) -> bool:
+    stated = table.holding(table.frame.filter(pl.col(time).is_not_null()))
+    return stated.frame.height > 0 and not (stated.calendar(time)[0].ticks % DAY).any()
 
 
 def _series_columns(table: Table, options: Mapping[str, Any], own: bool) -> list[str]:
@@ -174,12 +180,15 @@ def _find_columns(table: Table, options: Mapping[str, Any], own: bool) -> _Colum
         return found
 
     time, marginal, target = options["time"], options["marginal"], options["target_time"]
-    own_keys = marginal and (
-        options.get("outcome_marginal") or (table.has(time) and table.has(marginal))
-    )
+    own_keys = marginal and table.has(time) and table.has(options.get("outcome_marginal", marginal))
     by_target = bool(options.get("split") or (target and (table.has(target) or not own_keys)))
     if by_target:
-        time, marginal = find("outcome_time", target or time, TARGETS + TIMES), None
+        time = find("outcome_time", target or time, TARGETS + TIMES)
+        named = options.get("outcome_marginal")
+        # A target date beside an hour needs that hour; beside a horizon it says all.
+        is_slot = marginal and (named or (among(marginal, SLOT_NAMES) and table.has(marginal)))
+        is_slot = is_slot and (named or _are_days(table, time))
+        marginal = find("outcome_marginal", marginal, ()) if is_slot else None
     else:
         time = find("outcome_time", time, USUAL["time"])
         marginal = marginal and find("outcome_marginal", marginal, USUAL["marginal"])
@@ -245,12 +254,13 @@ def read_outcomes(
         column=column,
         kind=kind,
         series_keys=series_axis.keys,
-        marginal_keys=None if found.by_target else marginal_axis.keys,
+        marginal_keys=None if found.by_target and not found.marginal else marginal_axis.keys,
         series=series_places,
         time=ticks[places],
         marginal=marginal_places,
         value=table.frame[column].to_numpy(),
         as_of=revised,
+        by_day=found.by_target and bool(found.marginal),
         notes=tuple(notes),
     )
 

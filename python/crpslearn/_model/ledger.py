@@ -191,7 +191,7 @@ class Ledger:
         unmatched = match.unmatched()
         too_old = 0
         if len(unmatched):
-            times = entries.target if outcomes.marginal_keys is None else entries.time[:, None]
+            times = entries.target if outcomes.by_target else entries.time[:, None]
             oldest = np.full(len(schema.series) + 1, np.iinfo(np.int64).max)
             np.minimum.at(
                 oldest, entries.series, np.where(times == NO_TIME, oldest[0], times).min(axis=1)

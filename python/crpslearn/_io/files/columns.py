@@ -47,10 +47,11 @@ DATE_PARTS: Final = {
 }
 #: A point forecast beside quantiles.
 POINTS = ["mean", "point_forecast", "point", "yhat", "predictions", "prediction", "forecast"]
+SLOT_NAMES = ["hour", "hour_of_day", "quarter_hour", "hour_ending", "he"]
 HORIZONS = ["horizon", "lead", "lead_time", "h", "step"]
 USUAL: Final[dict[str, list[str]]] = {
     "time": [*ORIGINS, *TIMES, *TARGETS, *(name for part in DATE_PARTS.values() for name in part)],
-    "marginal": ["marginal", "hour", "hour_of_day", "quarter_hour", *HORIZONS, "hour_ending", "he"],
+    "marginal": ["marginal", *SLOT_NAMES, *HORIZONS],
     "expert": ["model", "model_id", "model_name", "expert", "forecaster", "method", "team"],
     "level": [
         "quantile",

@@ -88,7 +88,8 @@ def _quantile_headers(columns: Sequence[str], interval: float | None) -> dict[st
 def _detect(table: Table, options: Mapping[str, Any]) -> bool:
     if "value" in options or table.has(*USUAL["expert"], *USUAL["value"]):
         return False
-    return all(map(is_nixtlas, read_headers(table.columns).values()))
+    named = all(map(is_nixtlas, read_headers(table.columns).values()))
+    return named and "" not in bound_columns(table.columns)
 
 
 def reshape(

@@ -10,13 +10,16 @@ from ... import _checks
 from ..._data.rounds import Rounds
 from ..._types import Floats
 from ...errors import DataError
+from ..files.columns import AUTO
 from ..files.table import Table
 from ..frames import long_frame
 from ..gather import gather
 from ..inputs import Inputs
 from ..notes import raise_warnings
 from ..options import check_options
+from ..reshape import Long
 from ..roles import with_own_names
+from ..windows import ORIGIN
 from . import columns, distributions, hubverse, long, nixtla, samples, wide
 from .layout import Layout
 
@@ -89,13 +92,7 @@ def _read_tables(
                 f"{table.name} is in the {layout.name} layout, but {other.name} is not; "
                 "that layout cannot be mixed with others"
             )
-        if table.frame.is_empty():
-            raise DataError(f"{table.name} has no rows")
-        lenient = inputs.remembered or len(layouts) > 1
-        its = with_own_names(table, options) if lenient else options
-        shared: Any = {name: value for name, value in its.items() if name not in own_names}
-        own = {name: its[name] for name in its.keys() & layout.options.keys()}
-        parts[model] = replace(layout.reshape(table, shared, **own), options=shared)
+        parts[model] = _made_long(inputs, table, layout, options, own_names)
     rounds = gather(inputs, parts, observed)
     kinds = {
         (its.name, part.level is None) for its, part in zip(layouts, parts.values(), strict=True)
@@ -106,6 +103,24 @@ def _read_tables(
     each = ", ".join(f"{model!r} {its.name}" for model, its in zip(parts, layouts, strict=True))
     given = {name: options[name] for name in own_names & options.keys()}
     return rounds.relabelled(layout=MIXED).with_options(**given).noted(f"layouts: {each}")
+
+
+def _made_long(
+    inputs: Inputs, table: Table, layout: Layout, options: Mapping[str, Any], own_names: set[str]
+) -> Long:
+    assert layout.reshape is not None
+    if table.frame.is_empty():
+        raise DataError(f"{table.name} has no rows")
+    if inputs.remembered or len(inputs.tables) > 1:
+        options = with_own_names(table, options)
+    # A model that was trained with origins may be handed its next forecasts without.
+    lost_origin = inputs.remembered and options.get("time") == ORIGIN and not table.has(ORIGIN)
+    if lost_origin:
+        options = {**options, "time": options.get("target_time") or AUTO, "target_time": None}
+    shared: Any = {name: value for name, value in options.items() if name not in own_names}
+    own = {name: options[name] for name in options.keys() & layout.options.keys()}
+    made = layout.reshape(table, shared, **own)
+    return replace(made, options=shared, is_window=made.is_window or lost_origin)
 
 
 def in_layout(rounds: Rounds, predictions: Floats, layout: str | None, name: str) -> pl.DataFrame:
