@@ -65,9 +65,10 @@ lint-python: .venv/built .venv/tools
 	$(BIN)/mypy
 	$(BIN)/python -m mypy.stubtest --mypy-config-file pyproject.toml crpslearn._core
 
-lint-rust: .venv/ready
+# In the release profile it reuses the extension's build scripts and macros.
+lint-rust: | .venv/built
 	cargo fmt --check
-	cargo clippy --locked --all-targets --all-features -- -D warnings
+	cargo clippy --locked --release --all-targets --all-features -- -D warnings
 
 format: .venv/tools
 	$(BIN)/ruff check --fix-only .
