@@ -9,6 +9,7 @@ from ._api.combiner import combine
 from ._api.live import Combiner
 from ._api.scenarios import Scenarios, scenarios
 from ._api.simulate import simulate_prices
+from ._api.status import Status
 from ._api.streaming import combine_files
 from ._api.tuning.search import Search, tune
 from ._api.tuning.space import Range, Space
@@ -16,7 +17,7 @@ from ._api.tuning.study import study
 from ._io.files.file_format import FileFormat
 from ._io.forecasts import Forecasts
 from ._io.hubs.submission import write_submission
-from ._model.ledger import UpdateReport
+from ._model.updates import UpdateReport
 from ._public import adopt as _adopt
 from ._result.result import Result
 from ._result.summary import Summary
@@ -55,6 +56,7 @@ __all__ = [
     "Smooth",
     "Space",
     "StateFileError",
+    "Status",
     "Summary",
     "UpdateReport",
     "batch",

@@ -33,6 +33,9 @@ h2 { font-size: 1.2rem; margin: 2.5rem 0 .2rem }
 img { width: 100% } table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .15rem .8rem; text-align: right; border-bottom: 1px solid #e4e4e4 }
 th:nth-child(-n+2), td:nth-child(-n+2) { text-align: left }
+.facts th { white-space: nowrap; vertical-align: top }
+.figures { overflow-x: auto; white-space: nowrap }
+.figures th:nth-child(2), .figures td:nth-child(2) { text-align: right }
 """
 
 
@@ -102,19 +105,32 @@ def _verdict(combination: Combination, burn_in: int) -> str:
 
 
 def write_report(result: Result, path: str | os.PathLike[str], burn_in: int, title: str) -> None:
+    opening = _verdict(combination_in(result), burn_in)
+    notes = (repr(result.data), *result.data.notes)
+    about = "".join(f"<li>{html.escape(note)}</li>" for note in notes)
+    closing = f"<h2>Scores</h2>{as_html(result.summary(burn_in))}\n<h2>Data</h2><ul>{about}</ul>"
+    write_page(path, title, opening, _evidence(result, burn_in), closing)
+
+
+def write_page(
+    path: str | os.PathLike[str],
+    title: str,
+    opening: str,
+    figures: Iterator[tuple[str, str, "Figure"]],
+    closing: str,
+) -> None:
+    """`opening` and `closing` are HTML. Each figure has a heading, and a line on how to read it."""
     check_destination(path, (".html", ".htm"))
-    opening, escape = _verdict(combination_in(result), burn_in), html.escape
-    sections = []
+    sections, escape = [], html.escape
     with warnings.catch_warnings():
         # A name in a script that the font lacks is still right in the table.
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        for heading, guide, figure in _evidence(result, burn_in):
+        for heading, guide, figure in figures:
             image = base64.b64encode(png(figure)).decode()
             sections.append(
                 f"<h2>{heading}</h2><p>{guide}</p>"
                 f'<img alt="{heading}" src="data:image/png;base64,{image}">'
             )
-    about = "".join(f"<li>{escape(note)}</li>" for note in (repr(result.data), *result.data.notes))
     page = f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -124,8 +140,7 @@ def write_report(result: Result, path: str | os.PathLike[str], burn_in: int, tit
 <h1>{escape(title)}</h1>
 {opening}
 {"".join(sections)}
-<h2>Scores</h2>{as_html(result.summary(burn_in))}
-<h2>Data</h2><ul>{about}</ul>
+{closing}
 </body></html>
 """
     with atomic(path) as file:

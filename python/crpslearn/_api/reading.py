@@ -12,7 +12,7 @@ from .._data.times import describe_tick, require_same_kind
 from .._io import arrays
 from .._io.files.columns import AUTO
 from .._io.files.file_format import FileFormat
-from .._io.forecasts import Forecasts
+from .._io.forecasts import Forecasts, rounds_in
 from .._io.inputs import Inputs, load_all
 from .._io.layouts.hubverse import live_outcomes
 from .._io.layouts.registry import read_any
@@ -46,9 +46,9 @@ def _overridden(options: dict[str, Any], overrides: dict[str, Any]) -> dict[str,
 def rounds_of(data: Any, model: Model | None, observed: Any = None, **overrides: Any) -> Rounds:
     """`Forecasts`; a table like the model's last; or one step's array on the model's axes."""
     if isinstance(data, Forecasts):
-        return data._rounds
+        return rounds_in(data)
     if isinstance(data, np.ndarray):
-        if model is None or model.schema.series != [""]:
+        if model is None or model.schema.is_panel:
             raise DataError(
                 "wrap the array in Forecasts.from_arrays, which gives it levels and labels"
             )
@@ -63,8 +63,8 @@ def rounds_of(data: Any, model: Model | None, observed: Any = None, **overrides:
 
 
 def _like_the_last(data: Any, observed: Any, schema: Schema, overrides: dict[str, Any]) -> Rounds:
-    delay = dict(zip(schema.marginals, schema.delay, strict=True))
-    options = table_options(schema) | ({"delay": delay} if any(schema.delay) else {})
+    # The model's own delay is set later, once it is known which marginals are new.
+    options = table_options(schema) | ({"delay": 0} if any(schema.delay) else {})
     options = _overridden(options, overrides)
     counted = schema.options.get("horizon_unit")
     first_horizon = min(map(int, schema.marginals)) if counted else None
@@ -76,7 +76,10 @@ def _like_the_last(data: Any, observed: Any, schema: Schema, overrides: dict[str
     orders = dict(schema.options.get("date_orders", {}))
     if order := rounds.labels.options.get("date_orders", {}).get("forecasts"):
         orders["forecasts"] = order
-    rounds = rounds.with_options(file_format=stated, date_orders=orders)
+    resolved = {**rounds.labels.options, "file_format": stated, "date_orders": orders}
+    if "delay" not in overrides:
+        resolved.pop("delay", None)
+    rounds = rounds.relabelled(options=resolved)
     return _in_the_models_spelling(rounds, schema)
 
 
@@ -109,7 +112,9 @@ def _in_the_models_spelling(rounds: Rounds, schema: Schema) -> Rounds:
 def outcomes_of(data: Any, time: Any, model: Model, **overrides: Any) -> Outcomes:
     schema = model.schema
     if isinstance(data, Forecasts):
-        rounds = data._rounds
+        rounds = rounds_in(data)
+        if time is None and rounds.labels.outcomes and rounds.labels.outcomes.as_of is not None:
+            return rounds.labels.outcomes
         if rounds.labels.numbered or time is not None:
             tick = _tick(time, model, len(rounds.labels.times.ticks))
             rounds = rounds.relabelled(
@@ -123,7 +128,7 @@ def outcomes_of(data: Any, time: Any, model: Model, **overrides: Any) -> Outcome
     options = _overridden(table_options(schema, "outcomes"), overrides)
     if schema.layout == "arrays":
         keys = {
-            "series": ["series"] * (schema.series != [""]),
+            "series": ["series"] * schema.is_panel,
             "marginal": "marginal" if len(schema.marginals) > 1 else None,
         }
         options = {"time": "time", "target_time": None} | keys | options
@@ -167,7 +172,7 @@ def _from_array(values: Floats, tick: int, schema: Schema) -> Outcomes:
     if np.squeeze(values).shape != tuple(size for size in shape if size > 1):
         raise DataError(
             f"the outcomes have shape {values.shape}, "
-            f"but one step of this model has {shape[schema.series == [''] :]}"
+            f"but one step of this model has {shape[not schema.is_panel :]}"
         )
     values = values.reshape(shape)
     series, marginal = np.nonzero(~np.isnan(values))

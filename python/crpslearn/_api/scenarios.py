@@ -21,7 +21,7 @@ from .._io.layouts.samples import one_row_per_draw
 from .._io.options import TableOptions
 from .._result.result import Result, combination_in
 from .._runtime import require_memory
-from .._types import Floats
+from .._types import Floats, Ints
 from ..errors import DataError
 from ..evaluate import energy_score
 
@@ -79,13 +79,15 @@ def scenarios(result: Result, template: Any = None, *, count: int = 50) -> Scena
         template: One expert's sample paths, as an array of (steps, paths, marginals) or a table
             with the result's keys and a sample column. By default, the latest outcomes that were
             wholly known at each step (the Schaake shuffle).
-        count: How many of those outcomes to take. Steps before there are so many get NaN.
+        count: How many of those outcomes to take. Steps before there are so many get NaN. A live
+            model's forecast takes them from the last `expire` steps, which it remembers.
 
     Returns:
         The paths of each step.
 
     Raises:
-        DataError: The result has only one level, or the template does not match it.
+        DataError: The result has only one level, the template does not match it, or a live model
+            remembers too few outcomes.
         MemoryLimitError: The paths would not fit in memory.
 
     Example:
@@ -99,7 +101,8 @@ def scenarios(result: Result, template: Any = None, *, count: int = 50) -> Scena
     if len(levels) < 2:
         raise DataError("scenarios need at least two levels; a point forecast has no spread")
     if template is None:
-        paths = _past_outcomes(rounds, _checks.integer("count", count, 1))
+        count, live = _checks.integer("count", count, 1), combination.trace.with_earlier
+        paths = _remembered_outcomes(*live(), count) if live else _past_outcomes(rounds, count)[0]
     else:
         paths = (
             _from_array(rounds, template)
@@ -131,7 +134,19 @@ def _quantiles_at(quantiles: Floats, levels: Floats, wanted: Floats) -> Floats:
     return mapped
 
 
-def _past_outcomes(rounds: Rounds, count: int) -> Floats:
+def _remembered_outcomes(rounds: Rounds, wanted: Ints, count: int) -> Floats:
+    paths, most = _past_outcomes(rounds, count)
+    if most < count:
+        fewer = f"count={most}, " * (most > 0)
+        raise DataError(
+            f"{count} scenarios need as many past outcomes, and the model remembers {most} "
+            f"whole ones. Pass {fewer}a template, or make the model with a larger expire."
+        )
+    return paths[wanted]
+
+
+def _past_outcomes(rounds: Rounds, count: int) -> tuple[Floats, int]:
+    """The paths, and the most that any round could have had."""
     timeline = Timeline.of(rounds, pooled=False)
     outcomes = rounds.reported.copy()
     require_memory(5 * count * outcomes.nbytes, f"{count:,} scenarios a step", "Ask for fewer.")
@@ -144,12 +159,14 @@ def _past_outcomes(rounds: Rounds, count: int) -> Floats:
         )
     known_from = timeline.due.max(axis=1)
     paths = np.full((len(outcomes), count, outcomes.shape[1]), np.nan)
+    most = 0
     for round_, step in enumerate(timeline.step):
         earlier = slice(round_ - step, round_)
         known = outcomes[earlier][complete[earlier] & (known_from[earlier] <= step)]
         if len(known) >= count:
             paths[round_] = known[-count:]
-    return paths
+        most = max(most, len(known))
+    return paths, most
 
 
 def _from_array(rounds: Rounds, template: Any) -> Floats:

@@ -15,8 +15,10 @@ _SECTIONS = {"clocks": "series", "entries": "entries", "issued": "entries", "led
 def migrated(header: Plain, old: Arrays) -> tuple[Plain, Arrays]:
     params = "auto_1" if header["params"] == "auto" else header["params"]
     options, model = header["options"], header["model"]
+    new: Plain = {"params": params, "options": options, "model": None, "checkpoint": None}
+    new |= {"retired": {"experts": [], "series": []}, "outcome_reading": {}}
     if model is None:
-        return {"params": params, "options": options, "model": None}, {}
+        return new, {}
     arrays = {}
     for name, array in old.items():
         section, key = name.split("/")
@@ -34,8 +36,29 @@ def migrated(header: Plain, old: Arrays) -> tuple[Plain, Arrays]:
     for index, (_, state) in enumerate(stages):
         arrays |= {f"stage{index}/{name}": array for name, array in state.items()}
     recipe = [settings for settings, _ in stages]
-    saved = {"recipe": recipe, "schema": model["roster"], "expired": model["expired"]}
-    return {"params": params, "options": options, "model": saved}, arrays
+    schema = model["roster"] | {"coarse": None}
+    new["model"] = {"recipe": recipe, "schema": schema, "expired": model["expired"]}
+    return new, arrays | _unrecorded(schema, arrays)
+
+
+def _unrecorded(schema: Plain, arrays: Arrays) -> Arrays:
+    """Format 1 knew no revisions and kept no track record."""
+    no_time, none, steps = np.iinfo(np.int64).min, np.zeros(0, np.int64), 100
+    target, levels, experts = arrays["entries/target"], schema["levels"], schema["experts"]
+    present = ~np.isnan(arrays["ledger/experts"]).all(axis=(1, 2))
+    open_time = arrays["entries/time"][arrays["ledger/is_open"], None]
+    return {
+        "entries/exists": (target != no_time) | (schema["target_kind"] is None),
+        "entries/latest": arrays["entries/outcomes"],
+        "entries/latest_published": np.full(target.shape, no_time),
+        **{f"revisions/{name}": none for name in ("entry", "marginal", "published")},
+        "revisions/value": np.zeros(0),
+        "track/time": np.full(steps, no_time),
+        "track/losses": np.zeros((steps, 4)),
+        "track/hits": np.zeros((steps, 3, len(levels))),
+        "track/experts": np.zeros((steps, len(experts), 3)),
+        "track/last_submission": np.where(present, open_time, no_time).max(0, initial=no_time),
+    }
 
 
 def _learners(recipe: Plain, old: Arrays, issued: Any) -> Iterator[tuple[Plain, Arrays]]:

@@ -4,41 +4,20 @@ Old entries go, so its size does not grow with history. Settled entries stay for
 without their experts, so that a repeated call or a conflicting outcome can be recognised.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._data.labels import places_of
-from .._data.outcomes import Cells, Outcomes
+from .._data.rounds import no_times
+from .._data.timeline import places
 from .._engine.local import NEVER_JOINS
 from .._types import NO_TIME, Bools, Floats, Ints
-from ..errors import ConflictError
-from .schema import Schema
+from .revisions import Revisions
 
 #: A series' own timeline and the pool's, as indices.
 OWN, POOL = 0, 1
-
-
-@dataclass(frozen=True)
-class UpdateReport:
-    """What became of the outcomes given to `Combiner.update`.
-
-    Attributes:
-        accepted: Cells that got their outcome. They are learned before the next forecast, or
-            once their delay has passed.
-        repeated: Cells that already had the same outcome.
-        kept_first: Cells that already had another outcome, and keep it.
-        too_old: Outcomes from before the oldest forecast that the model remembers.
-        unmatched: Outcomes for which no forecast has been issued. They are not stored.
-    """
-
-    accepted: int = 0
-    repeated: int = 0
-    kept_first: int = 0
-    too_old: int = 0
-    unmatched: int = 0
 
 
 @dataclass(frozen=True)
@@ -54,7 +33,12 @@ class Entries:
     delay: Ints
     known_at: Ints
     target: Ints
+    #: False where the round had no such marginal.
+    exists: Bools
+    #: The outcome to learn, and its latest revision with the first origin that knew that.
     outcomes: Floats
+    latest: Floats
+    latest_published: Ints
     learned: Bools
     #: What was handed out, once it has been: a checksum of the experts, the candidate, and the
     #: forecast. The last holds arrays, so that a call moves pointers and copies no forecast.
@@ -64,7 +48,14 @@ class Entries:
 
     @classmethod
     def of(
-        cls, series: Ints, time: Ints, delay: Ints, known_at: Ints, target: Ints, outcomes: Floats
+        cls,
+        series: Ints,
+        time: Ints,
+        delay: Ints,
+        known_at: Ints,
+        target: Ints,
+        exists: Bools,
+        outcomes: Floats,
     ) -> Self:
         """Rounds that are yet to be scheduled and issued."""
         count, marginals = outcomes.shape
@@ -76,12 +67,27 @@ class Entries:
             delay=np.broadcast_to(delay, outcomes.shape),
             known_at=known_at,
             target=target,
+            exists=exists,
             outcomes=outcomes,
+            latest=outcomes,
+            latest_published=no_times(outcomes.shape),
             learned=np.zeros((count, 2, marginals), bool),
             fingerprint=np.zeros(count, np.uint64),
             selected=np.zeros(count, np.int64),
             predictions=np.empty(count, object),
         )
+
+    @property
+    def is_learned(self) -> Bools:
+        """By round and marginal: whether anything has been learned from the outcome."""
+        is_learned: Bools = self.learned[:, OWN] | self.learned[:, POOL]
+        return is_learned
+
+    @property
+    def has_hindsight(self) -> Bools:
+        """By round: whether an outcome has come that its experts could not have known."""
+        was_known = (self.known_at != NO_TIME) & (self.known_at <= self.time[:, None])
+        return np.asarray((~np.isnan(self.outcomes) & ~was_known).any(axis=1))
 
     def take(self, rows: Any) -> Self:
         if rows.dtype == bool and rows.all():
@@ -95,7 +101,7 @@ class Entries:
         return type(self)(*map(np.concatenate, pairs))
 
 
-def one_by_one(predictions: Floats) -> NDArray[np.object_]:
+def one_by_one(predictions: Floats | list[Floats]) -> NDArray[np.object_]:
     return np.fromiter(predictions, object, len(predictions))
 
 
@@ -112,13 +118,19 @@ class Ledger:
     last_pool_step: Ints
     #: Forecasts that were dropped while some outcome was still awaited.
     expired: int = 0
+    revisions: Revisions = field(default_factory=Revisions.none)
 
     @classmethod
     def empty(cls, marginals: int, levels: int) -> Self:
         none, cells = np.zeros(0, np.int64), np.zeros((0, marginals), np.int64)
-        entries = Entries.of(none, none, cells, cells, cells, cells.astype(float))
+        entries = Entries.of(none, none, cells, cells, cells, cells > 0, cells.astype(float))
         experts = np.zeros((0, marginals, levels, 0))
         return cls(entries, none.astype(bool), experts, none, none, none, none)
+
+    @property
+    def step_count(self) -> int:
+        """How many distinct times have been forecast."""
+        return int(self.last_pool_step.max(initial=-1)) + 1
 
     def grown(self, series: int, experts: int) -> Self:
         """With room for the series and experts that have joined."""
@@ -147,7 +159,15 @@ class Ledger:
             np.append(self.is_open, np.ones(len(new.time), bool)),
         )
         return type(self)(
-            entries, is_open, self.experts, steps, last_time, first, last, self.expired
+            entries,
+            is_open,
+            self.experts,
+            steps,
+            last_time,
+            first,
+            last,
+            self.expired,
+            self.revisions,
         )
 
     def find(self, series: Ints, time: Ints) -> Ints:
@@ -163,49 +183,31 @@ class Ledger:
             np.int64,
         )
 
-    def with_outcomes(
-        self, outcomes: Outcomes, schema: Schema, keep_first: bool
-    ) -> tuple[Self, UpdateReport]:
-        entries = self.entries
-        cells = Cells(
-            schema.series,
-            schema.marginals,
-            schema.time_kind,
-            schema.target_kind,
-            entries.series,
-            entries.time,
-            entries.target,
-        )
-        match = outcomes.match(cells)
-        given, known = match.values(), entries.outcomes
-        offered, vacant = ~np.isnan(given), np.isnan(known)
-        conflicts = offered & ~vacant & (given != known)
-        if conflicts.any() and not keep_first:
-            cell = tuple(np.argwhere(conflicts)[0])
-            raise ConflictError(
-                f"the outcome for {outcomes.describe(match.rows()[cell])} is {given[cell]}, "
-                f"but the model already has {known[cell]} (conflicts: {conflicts.sum():,}). "
-                "Nothing was changed. To keep the first, pass on_conflict='keep_first' or "
-                "--keep-first."
-            )
-        unmatched = match.unmatched()
-        too_old = 0
-        if len(unmatched):
-            times = entries.target if outcomes.by_target else entries.time[:, None]
-            oldest = np.full(len(schema.series) + 1, np.iinfo(np.int64).max)
-            np.minimum.at(
-                oldest, entries.series, np.where(times == NO_TIME, oldest[0], times).min(axis=1)
-            )
-            oldest[-1] = NO_TIME
-            series = places_of(outcomes.series_keys, schema.series)[outcomes.series[unmatched]]
-            too_old = int((outcomes.time[unmatched] < oldest[series]).sum())
-        report = UpdateReport(
-            accepted=int((offered & vacant).sum()),
-            repeated=int((given == known).sum()),
-            kept_first=int(conflicts.sum()),
-            too_old=too_old,
-            unmatched=len(unmatched) - too_old,
-        )
+    def keeping(self, rows: Bools, experts: Floats) -> Self:
+        """Only some entries. `experts` are those of the open ones among them."""
+        revisions = self.revisions
+        if len(revisions.value):
+            marginals = np.arange(self.entries.outcomes.shape[1])
+            revisions = revisions.of_cells(~self.entries.is_learned).moved(places(rows), marginals)
         return replace(
-            self, entries=replace(entries, outcomes=np.where(vacant, given, known))
-        ), report
+            self,
+            entries=self.entries.take(np.flatnonzero(rows)),
+            is_open=self.is_open[rows],
+            experts=experts,
+            revisions=revisions,
+        )
+
+    def as_known(self, times: Ints) -> Self:
+        """With each revised outcome as it is to be learned, if forecasts follow at `times`."""
+        entries = self.entries
+        if not len(self.revisions.value):
+            return self
+        origins = np.union1d(entries.time, times)
+        outcomes = self.revisions.as_known(entries.outcomes, entries.known_at, origins)
+        return replace(self, entries=replace(entries, outcomes=outcomes))
+
+    def awaited(self) -> Bools:
+        """By entry and marginal: the outcomes that have not come, and would still be learned."""
+        entries = self.entries
+        awaited: Bools = np.isnan(entries.outcomes) & entries.exists & self.is_open[:, None]
+        return awaited

@@ -19,12 +19,16 @@ from .._stages.presets import Method, recipe_for
 from .._stages.recipe import Recipe
 from .._stages.stage import Arrays
 from .._stages.stretch import Rival, Stretch
+from .._text import some
 from .._types import NO_TIME, Bools, Floats, Ints
 from ..errors import ConflictError, DataError, ParameterError
-from .ledger import Entries, Ledger, UpdateReport, one_by_one
+from .as_rounds import no_rounds, with_earlier
+from .ledger import Entries, Ledger, one_by_one
 from .schedule import after_learning, joining_steps, scheduled
 from .schema import Schema
 from .trace import Trace
+from .track import Scored, Track
+from .updates import OnConflict, UpdateReport, entered
 
 #: Squared regrets must fit a float32, and stay clear of its floors.
 _SINGLE_RANGE = dict.fromkeys(("quantile", "absolute", "percentage"), (1e-5, 1e12))
@@ -37,19 +41,23 @@ class Model:
     options: Options
     schema: Schema
     ledger: Ledger
+    track: Track
     #: One for each stage; none before the first forecast.
     states: tuple[Arrays, ...] = ()
 
     @classmethod
     def first(cls, method: Method, options: Options, rounds: Rounds) -> Self:
         recipe, schema = recipe_for(method, options, rounds.is_panel), Schema.first(rounds)
-        return cls(recipe, options, schema, Ledger.empty(len(schema.marginals), len(schema.levels)))
+        ledger = Ledger.empty(len(schema.marginals), len(schema.levels))
+        return cls(recipe, options, schema, ledger, Track.empty(len(schema.levels)))
 
-    def with_outcomes(self, outcomes: Outcomes, keep_first: bool) -> tuple[Self, UpdateReport]:
-        ledger, report = self.ledger.with_outcomes(outcomes, self.schema, keep_first)
-        return replace(self, ledger=ledger), report
+    def with_outcomes(
+        self, outcomes: Outcomes, on_conflict: OnConflict
+    ) -> tuple[Self, UpdateReport]:
+        ledger, report = entered(outcomes, self.ledger, self.schema, on_conflict)
+        return self if ledger is self.ledger else replace(self, ledger=ledger), report
 
-    def continuing(self, rounds: Rounds, may_repeat: bool) -> Rounds:
+    def continuing(self, rounds: Rounds, may_repeat: bool, replaces: bool = False) -> Rounds:
         """Give an array without times the numbers that follow the model's last."""
         if not rounds.labels.numbered or not self.states:
             return rounds
@@ -59,6 +67,8 @@ class Model:
                 "pass times=… to from_arrays"
             )
         start, count = int(self.ledger.last_time.max()) + 1, len(rounds.labels.times.ticks)
+        if replaces:
+            return rounds.numbered_from(start - count)
         entries = self.ledger.entries
         if may_repeat and np.isnan(entries.outcomes[entries.time >= start - count]).all():
             again = rounds.numbered_from(start - count)
@@ -92,6 +102,7 @@ class Model:
             np.array(schema.delay),
             schema.widened(rounds, rounds.known_at, NO_TIME),
             schema.widened(rounds, rounds.target, NO_TIME),
+            schema.widened(rounds, rounds.exists, False),
             schema.widened(rounds, outcomes, np.nan),
         )
         is_new = given.time > ledger.last_time[given.series]
@@ -106,7 +117,44 @@ class Model:
         )
         if not is_new.all():
             predictions, trace = _with_repeats(predictions, trace, earlier, is_new)
+        if remember:
+            trace = replace(trace, with_earlier=partial(with_earlier, schema, ledger, rounds))
         return after if is_new.any() else self, schema.narrowed(rounds, predictions), trace
+
+    @property
+    def issued_levels(self) -> list[float]:
+        return self.schema.levels
+
+    def can_issue(self, rounds: Rounds) -> Bools:
+        """Which rounds are next in time, or are repeats of what was issued."""
+        schema = self.schema.extended(rounds)
+        ledger = self.ledger.grown(len(schema.series), len(schema.experts))
+        series = places_of(rounds.labels.series.keys, schema.series)[rounds.series]
+        in_turn = rounds.time > ledger.last_time[series]
+        if True in self.recipe.poolings:
+            in_turn &= rounds.time >= ledger.last_time.max()
+        rows = ledger.find(series, rounds.time)
+        checksums = _core.fingerprints(schema.experts_in(rounds)[0], list(range(len(rows))))
+        can: Bools = in_turn | ((rows >= 0) & (checksums == ledger.entries.fingerprint[rows]))
+        return can
+
+    def current_weights(self) -> Floats:
+        """By series, marginal, level and expert, once the outcomes in hand are learned."""
+        rounds, count = no_rounds(self.schema), len(self.schema.experts)
+        new, present = self.ledger.entries.take(rounds.series), np.zeros((0, count), bool)
+        quietly = Resources(progress=False)
+        trace = self._issue_new(rounds, new, rounds.values, present, present + 0.0, quietly, False)[
+            2
+        ]
+        assert trace.final_weights is not None
+        return trace.final_weights
+
+    def track_so_far(self) -> Track:
+        """The track record, with the outcomes that have come and are still to be learned."""
+        entries = self.ledger.entries.take(self.ledger.is_open)
+        outcomes = np.where(entries.is_learned, np.nan, entries.outcomes)
+        scored = Scored(entries.time, self.ledger.experts, list(entries.predictions), outcomes)
+        return self.track.with_scores(scored, np.array(self.schema.levels), self.options)
 
     def _issue_new(
         self,
@@ -120,12 +168,12 @@ class Model:
     ) -> tuple[Self, Floats, Trace]:
         schema, options, recipe, held = self.schema, self.options, self.recipe, self.ledger.experts
         weights = options.weights_of(schema.series)
-        ledger, timelines = scheduled(self.ledger, new, weights, recipe.poolings)
+        ledger, timelines = scheduled(self.ledger.as_known(new.time), new, weights, recipe.poolings)
         was_open, shape = ledger.is_open, (len(schema.marginals), len(schema.levels))
         series = ledger.entries.series[was_open]
         if remember:
-            has_targets = schema.target_kind is not None
-            ledger, remembered = after_learning(ledger, timelines, options.expire, has_targets)
+            was_learned = ledger.entries.is_learned
+            ledger, remembered = after_learning(ledger, timelines, options.expire)
         # The weights of many learners are worked out again if they are asked for.
         replays = options.keep_weights and not isinstance(recipe.stages[recipe.chooser], Learn)
         if len(held) or (replays and rounds.labels.layout == "arrays"):
@@ -164,7 +212,15 @@ class Model:
         if not remember:
             return self, forecast.values, trace
 
-        entries = ledger.entries.take(np.flatnonzero(remembered))
+        entries = ledger.entries
+        taught = np.where(entries.is_learned & ~was_learned, entries.outcomes, np.nan)[was_open]
+        issued = [*self.ledger.entries.predictions[self.ledger.is_open], *forecast.values]
+        scored = Scored(entries.time[was_open], experts, issued, taught)
+        track = self.track.with_submissions(new.time, present)
+        track = track.with_scores(scored, whole.levels, options)
+
+        ledger = ledger.keeping(remembered, experts[whole.keep])
+        entries = ledger.entries
         rows = np.flatnonzero(remembered[len(remembered) - len(new.time) :])
         if len(rows):
             entries.fingerprint[-len(rows) :] = _core.fingerprints(
@@ -172,9 +228,8 @@ class Model:
             )
             entries.selected[-len(rows) :] = trace.selected[rows]
             entries.predictions[-len(rows) :] = one_by_one(forecast.values[rows])
-        is_open = ledger.is_open[remembered]
-        ledger = replace(ledger, entries=entries, is_open=is_open, experts=experts[whole.keep])
-        return replace(self, ledger=ledger, states=tuple(states)), forecast.values, trace
+        after = replace(self, ledger=ledger, track=track, states=tuple(states))
+        return after, forecast.values, trace
 
     def _history(self, rounds: Rounds, whole: Stretch, time: Ints) -> Floats:
         replay = replace(whole, wants_history=True, keep=None, resources=Resources())
@@ -244,16 +299,20 @@ class Model:
         if (rows < 0).any():
             first = repeats[rows < 0][0]
             last = describe_tick(kind, ledger.last_time[given.series[first]])
+            whose = np.array(rounds.labels.experts.keys)[rounds.survey[0][first] > 0].tolist()
             raise DataError(
                 f"the model has moved on to {last}, "
-                f"and holds no forecast for {rounds.describe(first)}. "
-                "A forecast made now would know later outcomes; pass only later times."
+                f"and holds no forecast for {rounds.describe(first)} (from {some(whose, 3)}). "
+                "A forecast made now would know later outcomes; pass only later times. "
+                "If the model's last time is a mistake, undo it with crpslearn rollback."
             )
         changed = _core.fingerprints(experts, repeats.tolist()) != ledger.entries.fingerprint[rows]
         if changed.any():
             raise ConflictError(
                 f"the forecast for {rounds.describe(repeats[changed][0])} was already issued, "
-                "from other values of the experts. Nothing was changed."
+                "from other values of the experts. Nothing was changed. The latest forecasts can "
+                "be reissued with replace=True or --replace until an outcome of theirs has come; "
+                "for others, go back with crpslearn rollback."
             )
         behind = is_new & (given.time < ledger.last_time.max())
         if True in self.recipe.poolings and behind.any():

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._data.timeline import Timeline, due_steps, pool_scale, steps_within
 from .._engine.local import NEVER_JOINS
-from .._types import NO_TIME, Bools, Floats, Ints
+from .._types import Bools, Floats, Ints
 from .ledger import OWN, POOL, Entries, Ledger
 
 
@@ -56,7 +56,7 @@ def joining_steps(timeline: Timeline, present: Bools) -> Ints:
 
 
 def after_learning(
-    ledger: Ledger, timelines: Mapping[bool, Timeline], expire: int, has_targets: bool
+    ledger: Ledger, timelines: Mapping[bool, Timeline], expire: int
 ) -> tuple[Ledger, Bools]:
     """The ledger once the timelines have run, and which of its entries are still remembered."""
     entries = replace(ledger.entries, learned=ledger.entries.learned.copy())
@@ -65,9 +65,7 @@ def after_learning(
     in_use = sorted(map(int, timelines))
     unlearned = ~entries.learned[:, in_use].all(axis=1) & ledger.is_open[:, None]
     in_hand = (unlearned & ~np.isnan(entries.outcomes)).any(axis=1)
-    if has_targets:
-        unlearned &= entries.target != NO_TIME
-    awaits = unlearned.any(axis=1)
+    awaits = (unlearned & entries.exists).any(axis=1)
 
     age = ledger.steps[entries.series] - 1 - entries.step[:, OWN]
     recent, oldest_recent = age <= expire, ledger.last_time.copy()

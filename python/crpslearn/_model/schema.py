@@ -17,7 +17,7 @@ from ..errors import DataError
 
 @dataclass(frozen=True)
 class Schema:
-    """Marginals and levels are fixed by the first data. Series and experts join at the end."""
+    """Series and experts join at the end. `reshape.py` changes the marginals and levels."""
 
     series: list[str]
     marginals: list[str]
@@ -31,6 +31,13 @@ class Schema:
     layout: str
     options: dict[str, Any]
     delay: list[int]
+    #: Once the grid was refined: the last time on the coarse one ("until"), and the fine marginal
+    #: that stands for each coarse one in those forecasts ("marginals").
+    coarse: dict[str, Any] | None = None
+
+    @property
+    def is_panel(self) -> bool:
+        return self.series != [""]
 
     @classmethod
     def first(cls, rounds: Rounds) -> Self:
@@ -57,7 +64,7 @@ class Schema:
             require_same_kind(
                 labels.targets.kind, "the target time", self.target_kind, "the model's history"
             )
-        if rounds.is_panel != (self.series != [""]):
+        if rounds.is_panel != self.is_panel:
             has, lacks = ("the data", "the model") if rounds.is_panel else ("the model", "the data")
             raise DataError(f"there are series keys in {has} but none in {lacks}")
         units = labels.options.get("horizon_unit"), self.options.get("horizon_unit")
@@ -85,9 +92,14 @@ class Schema:
             series=list(dict.fromkeys((*self.series, *labels.series.keys))),
             experts=list(dict.fromkeys((*self.experts, *labels.experts.keys))),
             layout=labels.layout if from_table else self.layout,
-            options=_plain(labels.options) if from_table else self.options,
+            options=self._of_outcomes | _plain(labels.options) if from_table else self.options,
             delay=delay.tolist(),
         )
+
+    @property
+    def _of_outcomes(self) -> dict[str, Any]:
+        """The options that forecasts without outcomes have no cause to repeat."""
+        return {name: self.options[name] for name in ("outcome", "as_of") if name in self.options}
 
     def _fits(self, rounds: Rounds) -> bool:
         """Whether the data have exactly the model's axes, as they do on most days."""
@@ -114,8 +126,7 @@ class Schema:
             if places.min() < 0:
                 raise DataError(
                     f"the {name} {given[int(places.argmin())]!r} is new to the model, "
-                    f"whose {name}s "
-                    f"are fixed by its first data: {some(known)}"
+                    f"whose {name}s are {some(known)}"
                 )
         return marginals, levels
 

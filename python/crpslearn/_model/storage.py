@@ -3,7 +3,9 @@
 import hashlib
 import json
 import math
+import os
 import struct
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ import numpy as np
 from .._stages.stage import Arrays
 from ..errors import StateFileError
 from . import format1, format2
-from .format2 import Contents
+from .contents import Contents
 
 FORMAT = 2
 #: Each earlier format's way to the next, on its plain header and arrays.
@@ -37,6 +39,14 @@ def dumps(contents: Contents) -> bytes:
     for part in parts:
         digest.update(part)
     return b"".join([*parts, digest.digest()])
+
+
+def read_file(path: str | os.PathLike[str]) -> Contents:
+    try:
+        raw = Path(path).expanduser().read_bytes()
+    except OSError as cause:
+        raise StateFileError(f"{path} could not be read: {cause.strerror}") from cause
+    return loads(raw, str(path))
 
 
 def loads(raw: bytes, name: str) -> Contents:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from .._data.rounds import Rounds
 from .._stages.stage import Arrays, Stage
 from .._types import Bools, Floats, Ints
 
@@ -24,6 +25,9 @@ class Trace:
     history: Callable[[], Floats] | None
     #: Each stage with its record.
     stages: tuple[tuple[Stage, Arrays], ...] = ()
+    #: Gives the rounds with those before them that a live model remembers, and the places of the
+    #: former. They hold only times and outcomes.
+    with_earlier: Callable[[], tuple[Rounds, Ints]] | None = None
     #: A batch regression's intercepts, by round, marginal and level.
     intercepts: Floats | None = None
     #: What to say of the method where there are no stages.

@@ -42,15 +42,7 @@ class Summary(pl.DataFrame):
     def __str__(self) -> str:
         if not self.notes:
             return super().__str__()
-        header, rows = _shown(self)
-        widths = [max(len(row[index]) for row in (header, *rows)) for index in range(len(header))]
-        lines = [
-            "  ".join(
-                cell.ljust(width) if index < 2 else cell.rjust(width)
-                for index, (cell, width) in enumerate(zip(row, widths, strict=True))
-            )
-            for row in (header, *rows)
-        ]
+        lines = text_table(*_shown(self), left=2)
         sentences = (*self.notes, "", *self.verdict) if self.verdict else self.notes
         return "\n".join([*lines, "", *map(printable, sentences)])
 
@@ -66,12 +58,24 @@ def _shown(summary: Summary) -> tuple[list[str], list[list[str]]]:
         frame["shared_loss"].is_null().all() or frame["shared_loss"].equals(frame["loss"])
     ):
         frame = frame.drop("shared_loss")
-    return frame.columns, [[_text(cell) for cell in row] for row in frame.rows()]
+    return frame.columns, [[cell_text(cell) for cell in row] for row in frame.rows()]
 
 
 def as_html(summary: Summary) -> str:
     notes = "".join(f"<p>{html.escape(note)}</p>" for note in (*summary.notes, *summary.verdict))
     return html_table(*_shown(summary)) + notes
+
+
+def text_table(header: list[str], rows: list[list[str]], left: int) -> list[str]:
+    """Aligned lines. The first `left` columns hold words, and the others numbers."""
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    return [
+        "  ".join(
+            cell.ljust(width) if index < left else cell.rjust(width)
+            for index, (cell, width) in enumerate(zip(row, widths, strict=True))
+        )
+        for row in (header, *rows)
+    ]
 
 
 def html_table(header: list[str], rows: list[list[str]]) -> str:
@@ -82,7 +86,7 @@ def html_table(header: list[str], rows: list[list[str]]) -> str:
     return f"<table><thead>{line('th', header)}</thead><tbody>{body}</tbody></table>"
 
 
-def _text(cell: Any) -> str:
+def cell_text(cell: Any) -> str:
     if isinstance(cell, float):
         return f"{cell:.6f}" if 0.01 <= abs(cell) < 1e6 else f"{cell:.6g}"
     if isinstance(cell, int):

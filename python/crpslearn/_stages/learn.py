@@ -11,8 +11,10 @@ from .._data.timeline import places
 from .._engine.cluster import perform_on_cluster
 from .._engine.local import Candidates, Inputs, State, Work, perform
 from .._spec.losses import check_rules
-from .._spec.params import Params, for_engine, from_json, to_json
+from .._spec.params import Basis, Params, for_engine, from_json, to_json
 from .._text import label_key
+from .._types import Ints
+from ..errors import ParameterError
 from .stage import FORECAST, Arrays, Axes, Stage
 from .stretch import Rival, Stretch
 
@@ -67,6 +69,26 @@ class Learn(Stage):
             "final_selected": ("group",),
             "losses": ("round", len(self.candidates)),
         }
+
+    def reshaped(self, state: Arrays, sources: Mapping[str, Ints]) -> Arrays:
+        if "expert" in sources and any(each.rule == "ridge" for each in self.candidates):
+            raise ParameterError("a ridge regression cannot forget an expert; only retire it")
+        memories = {}
+        for index, candidate in enumerate(self.candidates):
+            memory = state[f"memory{index}"]
+            for position, axis in ((2, "marginal"), (3, "level")):
+                if axis in sources:
+                    basis = getattr(candidate, f"basis_{axis}s")
+                    splines = _spline_sources(basis, sources[axis], memory.shape[position])
+                    memory = memory.take(splines, position)
+            # A candidate that has dropped out of every race has no groups.
+            for position, axis in ((0, "group"), (4, "expert")):
+                if axis in sources and memory.shape[position]:
+                    memory = memory.take(sources[axis], position)
+            memories[f"memory{index}"] = memory
+        # The memories are replaced, so any array with the declared axes stands in for them.
+        blank = np.zeros((len(state["updates"]), 0, 0, 0, state["members"].shape[1]))
+        return self.taken(state | dict.fromkeys(memories, blank), sources) | memories
 
     def state_bytes(self, stretch: Stretch) -> int:
         groups, experts = self.shape(stretch, ("group", "expert"))
@@ -158,3 +180,12 @@ class Learn(Stage):
             keep_weights=stretch.wants_history,
             budget=stretch.resources.budget,
         )
+
+
+def _spline_sources(basis: Basis | None, points: Ints, count: int) -> Ints:
+    """Which of `count` splines each starts from, once an axis takes the given old `points`."""
+    if basis is None:
+        return points
+    wanted = basis.matrix(len(points)).shape[1]
+    nearest: Ints = (2 * np.arange(wanted) + 1) * count // (2 * wanted)
+    return nearest

@@ -72,6 +72,10 @@ class Stage:
                     state[name] = state[name].take(places[axis], position)
         return state
 
+    def reshaped(self, state: Arrays, sources: Mapping[str, Ints]) -> Arrays:
+        """The state for a model with other axes, whose places start from those in `sources`."""
+        return self.taken(state, sources)
+
     def saved(self) -> dict[str, Any]:
         settings = (getattr(self, item.name) for item in fields(self) if item.init)  # type: ignore[arg-type]
         return dict(zip(self.keys, settings, strict=True))

@@ -10,7 +10,7 @@ import typer
 
 from .. import __version__
 from ..errors import CrpslearnError, DataWarning
-from . import _backtest, _inspect, _live, _study
+from . import _backtest, _inspect, _live, _manage, _study
 
 __all__ = ["main"]
 
@@ -27,6 +27,10 @@ for _command in (
     _backtest.demo,
     _live.predict,
     _live.update,
+    _manage.status,
+    _manage.rollback,
+    _manage.retire,
+    _manage.reinstate,
     _study.study,
 ):
     _app.command()(_command)

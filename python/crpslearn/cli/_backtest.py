@@ -120,8 +120,8 @@ def combine(
         options |= stated(model) | {"keep_weights": bool(report or weights or state)}
         if state:
             combiner = Combiner(params, **options)
+            drop.retire_in(combiner)
             result = combiner.run(data)
-            combiner.save(state)
         else:
             result = api.combine(data, params, **options)
     if out:
@@ -130,7 +130,11 @@ def combine(
         write_table(result.weights_frame(), weights)
     if report:
         result.report(report, burn_in=burn_in, title=f"Combination of {forecasts[0].name}")
-    print(result.summary(burn_in, transform=scale))
+    summary = result.summary(burn_in, transform=scale)
+    if state:
+        # Last, so that a job that failed can be run again.
+        combiner.save(state)
+    print(summary)
     if written := [str(path) for path in (out, weights, report, state) if path]:
         say(f"Wrote {', '.join(written)}.")
 

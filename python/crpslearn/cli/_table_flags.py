@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, TypeVar
 
+from .._api.live import Combiner
 from .._io.files.file_format import FileFormat
 from .._io.forecasts import Forecasts
 from .._io.layouts.registry import LAYOUTS
@@ -71,6 +72,10 @@ class DropFlags:
 
     def applied(self, data: Forecasts) -> Forecasts:
         return data.drop(experts=self.drop_expert or None, series=self.drop_series or None)
+
+    def retire_in(self, combiner: Combiner) -> None:
+        """A saved model leaves them out from then on."""
+        combiner.retire(experts=self.drop_expert or (), series=self.drop_series or ())
 
 
 def account_of(data: Forecasts) -> list[str]:
