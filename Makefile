@@ -41,14 +41,15 @@ test-arm:
 	CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_RUNNER="qemu-aarch64 -L /usr/aarch64-linux-gnu" \
 	cargo test --locked --lib --release --target aarch64-unknown-linux-gnu
 
-# The oldest release of each dependency that pyproject.toml allows.
+# The oldest release of each dependency that pyproject.toml allows. Those call what their own,
+# newer dependencies have deprecated.
 test-floors: .venv/built
 	$(UV) venv --clear --python $(BIN)/python .venv/floors
 	$(UV) pip compile pyproject.toml --all-extras --resolution lowest-direct \
 		--python .venv/floors --no-annotate --output-file .venv/floors/versions.txt
 	$(UV) pip install --python .venv/floors --group test --requirements .venv/floors/versions.txt
 	PATH="$(abspath $(BIN)):$$PATH" $(UV) pip install --python .venv/floors --no-deps .
-	.venv/floors/bin/pytest -q -n 2 --dist worksteal
+	.venv/floors/bin/pytest -q -n 2 --dist worksteal -W ignore::DeprecationWarning
 
 test-sdist: .venv/ready
 	rm -rf .venv/sdist

@@ -14,6 +14,7 @@ pub mod error;
 pub mod layout;
 pub mod learner;
 pub mod loss;
+pub mod parallel;
 pub mod plan;
 pub mod prior;
 #[cfg(feature = "python")]

@@ -4,11 +4,11 @@ use std::collections::HashMap;
 use std::fmt::Debug;
 use std::sync::Arc;
 
-use rayon::prelude::*;
 use serde::Deserialize;
 
 use crate::control::Control;
 use crate::error::Result;
+use crate::parallel;
 use crate::rule::{Rule, Tuning};
 use crate::spline::{Basis, Operator, Reduction, Smooth};
 
@@ -110,9 +110,11 @@ fn build_shared<S: Debug + Sync, T: Send + Sync>(
     let key = |spec: &S| format!("{spec:?}");
     let distinct: HashMap<String, &S> =
         specs.iter().flatten().map(|&spec| (key(spec), spec)).collect();
-    let built: HashMap<String, Option<Arc<T>>> = distinct
-        .into_par_iter()
-        .map(|(key, spec)| control.check().and_then(|()| Ok((key, make(spec)?.map(Arc::new)))))
-        .collect::<Result<_>>()?;
+    let distinct: Vec<(String, &S)> = distinct.into_iter().collect();
+    let built = parallel::map(&distinct, |(key, spec)| {
+        control.check()?;
+        Ok((key.clone(), make(spec)?.map(Arc::new)))
+    })?;
+    let built: HashMap<String, Option<Arc<T>>> = built.into_iter().collect();
     Ok(specs.iter().map(|spec| spec.and_then(|spec| built[&key(spec)].clone())).collect())
 }

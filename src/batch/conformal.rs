@@ -1,10 +1,10 @@
 //! Conformal quantiles: a point forecast plus the quantiles of its own recent errors.
 
 use ndarray::{Array3, ArrayView2};
-use rayon::prelude::*;
 
 use crate::control::Control;
 use crate::error::{Result, expect_length};
+use crate::parallel;
 use crate::timeline::Timeline;
 
 pub struct Conformal<'a> {
@@ -26,8 +26,7 @@ impl Conformal<'_> {
         groups.iter_mut().for_each(|own| own.sort_by_key(|&round| self.timeline.step[round]));
         let parts: Vec<_> =
             groups.iter().flat_map(|own| (0..marginals).map(move |d| (own, d))).collect();
-        let found: Vec<Vec<f64>> =
-            parts.par_iter().map(|&(own, d)| self.of_marginal(own, d)).collect::<Result<_>>()?;
+        let found = parallel::map(&parts, |&(own, d)| self.of_marginal(own, d))?;
         let mut forecasts = Array3::zeros((rounds, marginals, self.levels.len()));
         for ((own, d), values) in parts.into_iter().zip(found) {
             let places = own.iter().flat_map(|&t| (0..self.levels.len()).map(move |p| (t, d, p)));

@@ -10,11 +10,11 @@ pub mod shifting;
 mod solver;
 
 use ndarray::{Array2, Array3, ArrayView1, ArrayView3, ArrayView4, Axis, s};
-use rayon::prelude::*;
 use serde::Deserialize;
 
 use crate::control::Control;
 use crate::error::{Error, Result};
+use crate::parallel;
 use crate::sort::sort_line;
 use crate::spline::{Basis, Row};
 use crate::timeline::Timeline;
@@ -97,10 +97,7 @@ impl Batch<'_> {
         let fit = |&(group, step): &(usize, i64)| {
             let training: Vec<_> =
                 (0..marginals).map(|d| self.training(&groups[group], d, step)).collect();
-            let solved: Vec<_> = problems
-                .par_iter()
-                .map(|(a, b)| self.regress(a, b, &training))
-                .collect::<Result<_>>()?;
+            let solved = parallel::map(&problems, |(a, b)| self.regress(a, b, &training))?;
             let mut weights = Array3::zeros((marginals, levels, experts + 1));
             for ((d, p), cell) in solved.into_iter().flatten() {
                 weights.slice_mut(s![d, p, ..]).assign(&ArrayView1::from(&cell));
@@ -108,7 +105,7 @@ impl Batch<'_> {
             self.control.advance(1);
             Ok(weights)
         };
-        fits.par_iter().map(fit).collect()
+        parallel::map(fits, fit)
     }
 
     /// The rounds whose outcome for `marginal` is known at `step`, and inside the window, each

@@ -1,11 +1,11 @@
 //! The shifting oracle: the best sequence of single experts with a limited number of switches.
 
 use ndarray::{Array2, Array3, ArrayView2, ArrayView4, Axis, s};
-use rayon::prelude::*;
 
 use crate::control::Control;
 use crate::error::{Result, expect_length};
 use crate::loss::Loss;
+use crate::parallel;
 
 pub struct Shifting<'a> {
     /// One series, by step, marginal, level and expert.
@@ -23,12 +23,11 @@ impl Shifting<'_> {
         let (steps, marginals, levels, _) = self.experts.dim();
         expect_length("levels", self.levels.len(), levels)?;
         expect_length("outcomes", self.outcomes.len(), steps * marginals)?;
-        let of_cell = |cell: usize| {
+        let cells: Vec<usize> = (0..marginals * levels).collect();
+        let paths = parallel::map(&cells, |cell| {
             self.control.check()?;
             Ok(best_path(&self.losses(cell / levels, cell % levels), self.switches))
-        };
-        let paths: Vec<Vec<usize>> =
-            (0..marginals * levels).into_par_iter().map(of_cell).collect::<Result<_>>()?;
+        })?;
         let shape = (steps, marginals, levels);
         Ok(Array3::from_shape_fn(shape, |(t, d, p)| paths[d * levels + p][t] as i64))
     }

@@ -2,7 +2,7 @@
 
 use std::sync::{Mutex, MutexGuard};
 
-use super::lock;
+use crate::parallel::lock;
 
 /// One round of output.
 pub struct Leader<'a> {

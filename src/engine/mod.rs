@@ -11,7 +11,6 @@ mod task;
 use std::sync::Mutex;
 
 use ndarray::{ArrayView1, ArrayView2};
-use rayon::prelude::*;
 
 pub use leaders::Leaders;
 
@@ -19,6 +18,7 @@ use crate::control::Control;
 use crate::error::{Error, Result, expect_length};
 use crate::layout::Layout;
 use crate::learner::{Options, Problem};
+use crate::parallel::{self, lock};
 use crate::plan::Candidate;
 use crate::simd::{Kernel, Vector};
 use crate::timeline::Timeline;
@@ -159,14 +159,14 @@ impl Kernel for &Job<'_> {
         };
         let spare_buffers = Mutex::default();
         let order = scattered(self.candidates.len());
-        let groups = self.timeline.by_group(marginals)?;
-        let run_group = |(group, rounds): (usize, Vec<usize>)| {
-            let schedule = self.timeline.schedule(rounds)?;
+        let groups: Vec<_> = self.timeline.by_group(marginals)?.into_iter().enumerate().collect();
+        parallel::map(&groups, |&(group, ref rounds)| {
+            let schedule = self.timeline.schedule(rounds.clone())?;
             let pack = |&round: &usize| {
                 self.control.check().map(|()| layout.packed::<V>(isa, self.experts.round(round)))
             };
             let shared: Vec<Vec<V>> = match self.share_experts {
-                true => schedule.rounds.par_iter().map(pack).collect::<Result<_>>()?,
+                true => parallel::map(&schedule.rounds, pack)?,
                 false => Vec::new(),
             };
             let task = |candidate| Task {
@@ -186,8 +186,7 @@ impl Kernel for &Job<'_> {
             race::run(&task, running, &cuts, self.most_paused)?;
             let updates = schedule.lasting_steps().iter().filter(|it| !it.arrivals.is_empty());
             Ok(self.updates[group] + updates.count() as i64)
-        };
-        groups.into_par_iter().enumerate().map(run_group).collect()
+        })
     }
 }
 
@@ -197,9 +196,4 @@ fn scattered(count: usize) -> Vec<usize> {
     let mut order: Vec<usize> = (0..count).collect();
     order.sort_by_key(|&index| (index as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15));
     order
-}
-
-/// A poisoned lock means that another task panicked, which rayon reports in any case.
-fn lock<T>(mutex: &Mutex<T>) -> std::sync::MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
 }

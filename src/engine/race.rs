@@ -1,14 +1,11 @@
 //! Racing: after a group's 16th update, its 32nd, its 64th and so on, the worse half of the
 //! candidates is dropped. Counting updates makes this independent of how data are cut into calls.
 
-use std::collections::HashMap;
 use std::sync::Mutex;
 
-use rayon::prelude::*;
-
-use super::lock;
 use super::task::{Progress, Task};
 use crate::error::Result;
+use crate::parallel::{self, lock};
 use crate::simd::Vector;
 use crate::timeline::Schedule;
 
@@ -18,6 +15,7 @@ const FINALISTS: usize = 32;
 
 /// A candidate's score and index, which order the candidates.
 type Standing = (f64, usize);
+type Paused<'a, V> = Vec<(Standing, Box<Progress<'a, V>>)>;
 
 /// The steps before which candidates are dropped, for a group that has had `updates` so far.
 pub fn cuts(schedule: &Schedule, mut updates: i64) -> Vec<usize> {
@@ -52,15 +50,20 @@ pub fn run<'a, 'job: 'a, V: Vector>(
     cuts: &[usize],
     most_paused: usize,
 ) -> Result<()> {
-    let (mut start, mut paused) = (0, Mutex::new(HashMap::new()));
+    let (mut start, mut paused) = (0, Mutex::<Paused<V>>::default());
+    let resume = |paused: &Mutex<Paused<'a, V>>, candidate: usize| {
+        let mut paused = lock(paused);
+        let place = paused.iter().position(|entry| entry.0.1 == candidate)?;
+        Some(paused.swap_remove(place).1)
+    };
     for &cut in cuts {
         if running.len() <= FINALISTS {
             break;
         }
         let capacity = better_half(running.len()).min(most_paused);
-        let best: Mutex<Vec<(Standing, Box<Progress<V>>)>> = Mutex::default();
+        let best: Mutex<Paused<V>> = Mutex::default();
         let reach_cut = |&candidate: &usize| {
-            let (task, progress) = (task(candidate), lock(&paused).remove(&candidate));
+            let (task, progress) = (task(candidate), resume(&paused, candidate));
             let progress = task.advance(progress, start..cut)?;
             let standing = (progress.score(), candidate);
             let mut best = lock(&best);
@@ -71,8 +74,7 @@ pub fn run<'a, 'job: 'a, V: Vector>(
             }
             Ok(standing)
         };
-        let standings: Vec<Standing> =
-            running.par_iter().with_max_len(1).map(reach_cut).collect::<Result<_>>()?;
+        let standings: Vec<Standing> = parallel::map(&running, reach_cut)?;
         let highest = highest_kept(&standings);
         running.clear();
         for (score, candidate) in standings {
@@ -81,13 +83,11 @@ pub fn run<'a, 'job: 'a, V: Vector>(
                 false => task(candidate).drop_out(cut),
             }
         }
-        let best = std::mem::take(&mut *lock(&best));
-        paused = Mutex::new(best.into_iter().map(|(standing, it)| (standing.1, it)).collect());
-        start = cut;
+        (start, paused) = (cut, best);
     }
-    running.par_iter().with_max_len(1).try_for_each(|&candidate| {
-        let progress = lock(&paused).remove(&candidate);
-        task(candidate).finish(progress, start)
+    parallel::for_each(running.len(), &|place| {
+        let progress = resume(&paused, running[place]);
+        task(running[place]).finish(progress, start)
     })
 }
 

@@ -3,10 +3,11 @@
 use std::ops::Range;
 use std::sync::Mutex;
 
-use super::{Job, lock};
+use super::Job;
 use crate::error::{Error, Result};
 use crate::learner::{Buffers, Learner, Problem, new_learner};
 use crate::loss::Feedback;
+use crate::parallel::lock;
 use crate::simd::Vector;
 use crate::timeline::{Arrival, Schedule, Step};
 
