@@ -97,3 +97,7 @@ def test_one_of_several_countries_must_be_named(saved):
     with pytest.raises(cl.DataError, match=r"Polen \[€/MWh\].*--outcome"):
         cl.Forecasts.read(FORECASTS, path)
     assert known(cl.Forecasts.read(FORECASTS, path, outcome="Polen [€/MWh]")) == [1234]
+
+
+def test_an_export_without_rows_has_no_outcomes(saved):
+    assert known(cl.Forecasts.read(FORECASTS, saved(AUTUMN["SMARD"].splitlines()[0]))) == []

@@ -21,7 +21,7 @@ _ZONES = {
     "UTC": "UTC",
 }
 _ENTSOE_PERIOD = re.compile(rf"(?:MTU|Time) \(({'|'.join(_ZONES)})\)", re.IGNORECASE)
-_ENTSOE_PRICE = re.compile(r"(day-ahead )?price", re.IGNORECASE)
+_ENTSOE_PRICE = re.compile(r"(day.ahead )?price", re.IGNORECASE)
 _SMARD_UNIT = re.compile(r"\[[^\]]*MWh?\]")
 #: The columns that give a period's start in SMARD's German and English exports, old and new.
 _SMARD_STARTS: dict[tuple[str, ...], Literal[".", ","]] = {
@@ -64,7 +64,7 @@ def read_export(
     The times are instants if the forecasts' are (`zoned`), and otherwise on the export's clock.
     """
     export = _recognise(table)
-    if export is None or table.frame.is_empty():
+    if export is None:
         return table, options
     time = export.start[0]
     own = table.file_format
@@ -74,6 +74,11 @@ def read_export(
             own, decimal=own.decimal or export.decimal, date_order=own.date_order or "dmy"
         ),
     )
+    named = {"outcome_time": options.get("outcome_time") or time}
+    if options.get("outcome", AUTO) == AUTO and len(export.prices) == 1:
+        named["outcome"] = export.prices[0]
+    if table.frame.is_empty():
+        return table, {**options, **named}
     table = _with_starts(_first_auction(table), export, zoned)
     marginal = options.get("marginal") or ""
     by_hour = among(marginal, ["hour", "hour_of_day"]) and not table.has(marginal)
@@ -82,9 +87,6 @@ def read_export(
         table = table.holding(
             table.frame.with_columns(starts.date(), starts.hour().alias(marginal))
         )
-    named = {"outcome_time": options.get("outcome_time") or time}
-    if options.get("outcome", AUTO) == AUTO and len(export.prices) == 1:
-        named["outcome"] = export.prices[0]
     return table, {**options, **named}
 
 
