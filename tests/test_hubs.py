@@ -239,6 +239,7 @@ def test_a_legacy_round_gathers_a_week_of_dates_and_sums_daily_outcomes(tmp_path
             tmp_path / f"data-processed/{model}/2024-01-0{day}-{model}.csv",
             header + "\n".join(rows),
         )
+    put(tmp_path / "data-processed/t-b/metadata-t-b.txt", "ensemble_of_hub_models: true\n")
     days = [date(2024, 1, 6) + timedelta(day) for day in range(14)]
     truth = pl.DataFrame({"date": days, "location": "US", "value": range(14)})
     put(tmp_path / "data-truth/truth-Incident Deaths.csv", truth)
@@ -246,4 +247,5 @@ def test_a_legacy_round_gathers_a_week_of_dates_and_sums_daily_outcomes(tmp_path
     data = cl.Forecasts.read(tmp_path, target="inc death")
     assert (data.times.to_list(), data.marginals) == ([date(2024, 1, 8)], [1, 2])
     assert data.experts.ravel().tolist() == [1, 2, 1, 2]
+    assert noted(data, "among the experts: 't-b'.")
     close(data.observed.ravel(), [sum(range(1, 8)), np.nan])

@@ -80,10 +80,8 @@ def submissions_in(folder: Path) -> tuple[list[Path], list[Path]]:
     named: list[Path] = []
     others: list[Path] = []
     for path in filter(is_table_file, files):
-        if _folders_model(path):
-            named.append(path)
-        elif not path.name.lower().startswith(("metadata", "license", "readme")):
-            others.append(path)
+        if not path.name.lower().startswith(("metadata", "license", "readme")):
+            (named if _folders_model(path) else others).append(path)
     return named, others
 
 
