@@ -66,6 +66,16 @@ def test_without_a_config_the_unit_is_asked_for(hub, option):
     assert cl.Forecasts.read(hub, **option).observed.ravel().tolist() == [11, 12, 13]
 
 
+def test_one_teams_wrong_target_dates_do_not_stop_the_hub(hub):
+    for model, weeks in {"t-a": 1, "t-b": 0}.items():
+        table = forecast(ORIGINS[0], 10, target_end_date=[ORIGINS[weeks]])
+        put(hub / f"model-output/{model}/{ORIGINS[0]}-{model}.csv", table)
+    with pytest.warns(cl.DataWarning, match=r"3 rows of '2024-01-06-t-b\.csv' are left out"):
+        data = cl.Forecasts.read(hub)
+    close(data.experts[0, :, 0, 1], [[10, np.nan], [10, 20], [10, 20]])
+    assert data.observed.ravel().tolist() == [11, 12, 13]
+
+
 def test_a_misnamed_submission_is_named():
     data = cl.Forecasts.read(CASES / "misnamed-submission-skipped/hub")
     assert noted(data, "not used: file 't-b/2024-01-06-t-b-v2.csv'")

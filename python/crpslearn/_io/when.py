@@ -20,6 +20,10 @@ from .options import TableOptions
 from .roles import Roles
 
 
+class TwoTargetsError(DataError):
+    """Forecasts of one origin and horizon disagree on the time that they are for."""
+
+
 @dataclass(frozen=True)
 class When:
     """The time axes of a table, and each row's place on them."""
@@ -124,7 +128,7 @@ def targets_by_cell(
         first, second = (
             f"({table.key(roles.columns, each)}) at {table.place(each)}" for each in (row, other)
         )
-        raise DataError(f"one origin and horizon has two target times: {first}, and {second}")
+        raise TwoTargetsError(f"one origin and horizon has two target times: {first}, and {second}")
     return np.append(when.targets.ticks, NO_TIME).take(places).reshape(shape)
 
 

@@ -1,13 +1,17 @@
 """The task columns of a hub's forecasts: which key the series, and which give the target date."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 import polars as pl
 
 from ..._data.labels import compact
+from ..._text import some
 from ...errors import DataError, ParameterError
 from ..files.columns import ORIGINS, USUAL, among, first_of
 from ..files.table import FILE, Table
+from ..notes import warning
+from ..roles import Roles
 from .config import NO_LABEL, HubConfig
 
 TARGET_DATE = "target_end_date"
@@ -102,8 +106,7 @@ def plain_unit(unit: str) -> str:
     return found
 
 
-def with_target_dates(table: Table, origin: str, horizon: str, name: str, unit: str) -> Table:
-    """Fill the column `name`, where it is absent or empty, with the origin plus the horizon."""
+def _target_dates(table: Table, origin: str, horizon: str, unit: str) -> pl.Series:
     calendar, times = table.calendar(origin)
     if calendar.kind != "date":
         raise DataError(f"column {origin!r} of {table.name} must hold dates, to count {unit}s from")
@@ -120,10 +123,47 @@ def with_target_dates(table: Table, origin: str, horizon: str, name: str, unit: 
     pairs, places = compact(times * span + ahead - least, len(calendar.ticks) * span)
     starts = pl.Series(calendar.ticks[pairs // span]).cast(pl.Datetime("us"))
     ends = starts.dt.offset_by(pl.Series(pairs % span + least).cast(pl.String) + _STEPS[unit])
-    dates = (ends.dt.date() if (ends == ends.dt.truncate("1d")).all() else ends).gather(places)
+    return (ends.dt.date() if (ends == ends.dt.truncate("1d")).all() else ends).gather(places)
+
+
+def with_target_dates(table: Table, origin: str, horizon: str, name: str, unit: str) -> Table:
+    """Fill the column `name`, where it is absent or empty, with the origin plus the horizon."""
+    dates = _target_dates(table, origin, horizon, unit)
     if name in table.frame:
         given = table.frame[name].cast(pl.String)
         dates = given.zip_with(given.is_not_null(), dates.cast(pl.String))
     return table.holding(table.frame.with_columns(dates.alias(name))).noted(
         f"where no target date is given, it is {origin} plus {horizon} {unit}s"
+    )
+
+
+def without_misdated(table: Table, roles: Roles, unit: str | None) -> Table | None:
+    """Without the rows whose target date is not origin plus horizon, where other rows' date is.
+
+    Either their date or their horizon is wrong, and nothing tells which. None if there are none.
+    """
+    if unit is None or roles.marginal is None or roles.target_time is None:
+        return None
+    expected = _target_dates(table, roles.time, roles.marginal, plain_unit(unit))
+    calendar, places = table.calendar(roles.target_time)
+    rows = pl.DataFrame(
+        {
+            "origin": table.calendar(roles.time)[1],
+            "expected": expected,
+            "right": calendar.ticks[places] == expected.dt.epoch("us").to_numpy(),
+        }
+    )
+    right = pl.col("right")
+    wrong = rows.select(~right & right.any().over("origin", "expected")).to_series()
+    if not wrong.any():
+        return None
+    files = table.frame[FILE].filter(wrong).unique().to_list() if FILE in table.frame else []
+    first = table.place(wrong.arg_true()[0])
+    where = some(sorted(Path(file).name for file in files)) or table.name
+    return table.holding(table.frame.filter(~wrong)).noted(
+        warning(
+            f"{wrong.sum():,} rows of {where} are left out, such as {first}: "
+            f"their {roles.target_time} is not {roles.time} plus {roles.marginal} "
+            f"{plain_unit(unit)}s, as the other models' is."
+        )
     )

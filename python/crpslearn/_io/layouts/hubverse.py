@@ -24,6 +24,7 @@ from ..inputs import Inputs
 from ..notes import not_used
 from ..options import Option, TableOptions
 from ..roles import Roles, outcome_column
+from ..when import TwoTargetsError
 from .layout import Layout
 
 
@@ -120,8 +121,8 @@ def _read(
         outcomes = target_data.outcomes_of_target(outcomes, {**options, TARGET: target}, config)
 
     options = _with_configured_dates(table, options, config)
-    unit = time_unit or options.get("horizon_unit") or config.time_unit(target)
-    table, unit = _with_target_dates(table, options, unit, outcomes)
+    hub_unit = time_unit or options.get("horizon_unit") or config.time_unit(target)
+    table, unit = _with_target_dates(table, options, hub_unit, outcomes)
     level, value = table.require("level", TYPE_ID), table.require("value", VALUE)
     table, series = _with_series(table, options, [level, value], config, outcomes)
     if outcomes is not None and not options.get("outcome_series"):
@@ -132,7 +133,14 @@ def _read(
             labels = {key: _labels(table, key) for key in series if table.has(key)}
             outcomes = target_data.for_every_series(outcomes, labels)
 
-    rounds = assemble(table, outcomes, level, value, options | {"series": series})
+    options = options | {"series": series}
+    try:
+        rounds = assemble(table, outcomes, level, value, options)
+    except TwoTargetsError:
+        dated = tasks.without_misdated(table, Roles.of(table, options, [level, value]), hub_unit)
+        if dated is None:
+            raise
+        rounds = assemble(dated, outcomes, level, value, options)
     extras = {
         "fixed": fixed,
         "order": order,
