@@ -2,8 +2,10 @@
 
 import copy
 import hashlib
+import os
 import pickle
 import random
+import shutil
 import subprocess
 import sys
 import time
@@ -14,6 +16,7 @@ import pytest
 
 import crpslearn as cl
 from cases import SMOOTHED, close, make, same
+from crpslearn._model.earlier import EarlierStates
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -95,7 +98,7 @@ old, new = cl.Combiner.load({str(saved)!r}), cl.Combiner("pointwise")
 new.run(cl.Forecasts.from_arrays(np.ones((7, 200, 300)), np.ones((7, 200))))
 print(flush=True)
 while True:
-    new.save({str(saved)!r})
+    new.save({str(saved)!r}, keep=2)
     old.save({str(saved)!r})
 """
     moments = random.Random(0)
@@ -104,4 +107,45 @@ while True:
             assert saving.stdout.readline()
             time.sleep(moments.uniform(0, 0.1))
             saving.kill()
-        assert cl.Combiner.load(saved).steps in (7, 20)
+        for path in (saved, *EarlierStates.of(saved).files()):
+            assert cl.Combiner.load(path).steps in (7, 20)
+
+
+@pytest.mark.parametrize("links", [True, False])
+@pytest.mark.parametrize(("change", "outcome"), [("save", [5, 4, 3, 2]), ("rollback", [2, 1])])
+def test_a_kill_between_any_two_writes_keeps_the_earlier_states(
+    tmp_path, monkeypatch, links, change, outcome
+):
+    """The folder is copied before each change to it, which is what a kill then would leave."""
+    path, data, model = tmp_path / "live/model", make(5).data(dated=True), cl.Combiner("naive")
+    path.parent.mkdir()
+    for step in range(5):
+        model.run(data[step : step + 1])
+        if step < 4:
+            model.save(path, keep=3)
+    remains = []
+
+    def watched(function):
+        def call(*arguments, **options):
+            remains.append(shutil.copytree(path.parent, tmp_path / str(len(remains))))
+            if function.__name__ == "link" and not links:
+                raise PermissionError
+            return function(*arguments, **options)
+
+        return call
+
+    with monkeypatch.context() as patch:
+        for name in ("link", "replace", "unlink", "fsync"):
+            patch.setattr(os, name, watched(getattr(os, name)))
+        model.save(path) if change == "save" else cl.Combiner.rollback(path, 2)
+
+    def steps_back(folder):
+        found = [cl.Combiner.load(folder / "model").steps]
+        while EarlierStates.of(folder / "model").files():
+            found.append(cl.Combiner.rollback(folder / "model").steps)
+        return found
+
+    between = [5, 4, 3, 2, 1] if change == "save" else [4, 2, 1]
+    assert len(remains) >= 4
+    assert all(steps_back(folder) in ([4, 3, 2, 1], between, outcome) for folder in remains)
+    assert steps_back(path.parent) == outcome

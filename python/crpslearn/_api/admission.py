@@ -18,6 +18,7 @@ from .._io.forecasts import Forecasts, rounds_in
 from .._model import reshape
 from .._model.contents import Contents
 from .._model.model import Model
+from .._model.schema import Schema
 from .._text import some
 from .._types import NO_TIME, Bools, Ints
 from ..errors import DataError
@@ -69,6 +70,7 @@ def admitted(model: Model, rounds: Rounds, on_new: OnNew) -> tuple[Model, Rounds
     if list(rounds.labels.marginals.keys) != schema.marginals:
         places = places_of(rounds.labels.marginals.keys, schema.marginals)
         keys = list(rounds.labels.marginals.keys)
+        _refuse_coarse(keys, schema)
         rounds, added = _settled(rounds, 1, keys, schema.marginals, places, on_new)
         if added:
             model = reshape.with_marginals(model, rounds.labels.marginals.keys)
@@ -81,6 +83,16 @@ def admitted(model: Model, rounds: Rounds, on_new: OnNew) -> tuple[Model, Rounds
         delay = np.array(model.schema.delay)[model.schema.cells(rounds)[0]]
         rounds = rounds.same_values(wait=delay)
     return model, rounds
+
+
+def _refuse_coarse(keys: list[str], schema: Schema) -> None:
+    """Hours 1 to 24 would pass for the first 24 of 96 quarter hours."""
+    fine = schema.coarse["marginals"] if schema.coarse else {}
+    if keys == list(fine) and keys != list(fine.values()):
+        raise DataError(
+            f"the data have the {len(keys)} marginals of the coarse grid, and the model has moved "
+            f"to a finer one of {len(schema.marginals)}"
+        )
 
 
 def _settled(

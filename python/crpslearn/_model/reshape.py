@@ -83,9 +83,13 @@ def refined(model: Model, keys: Sequence[str]) -> Model:
     move = _Move(source, np.diff(source, prepend=-1) == 0)
     firsts = {coarse[source[place]]: keys[place] for place in np.flatnonzero(~move.is_new).tolist()}
     model = _on_marginals(model, list(keys), move)
-    until = int(model.ledger.last_time.max(initial=NO_TIME))
+    before = {
+        "last_time": int(model.ledger.last_time.max(initial=NO_TIME)),
+        "last_target": int(model.ledger.entries.target.max(initial=NO_TIME)),
+        "marginals": firsts,
+    }
     options = {k: v for k, v in model.schema.options.items() if k != "horizon_unit"}
-    schema = replace(model.schema, coarse={"until": until, "marginals": firsts}, options=options)
+    schema = replace(model.schema, coarse=before, options=options)
     return replace(model, schema=schema)
 
 

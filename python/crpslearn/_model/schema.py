@@ -31,8 +31,8 @@ class Schema:
     layout: str
     options: dict[str, Any]
     delay: list[int]
-    #: Once the grid was refined: the last time on the coarse one ("until"), and the fine marginal
-    #: that stands for each coarse one in those forecasts ("marginals").
+    #: Once the grid was refined: the "last_time" and "last_target" on the coarse one, and the
+    #: fine marginal that stands for each of its "marginals" in those forecasts.
     coarse: dict[str, Any] | None = None
 
     @property
@@ -92,7 +92,7 @@ class Schema:
             series=list(dict.fromkeys((*self.series, *labels.series.keys))),
             experts=list(dict.fromkeys((*self.experts, *labels.experts.keys))),
             layout=labels.layout if from_table else self.layout,
-            options=self._of_outcomes | _plain(labels.options) if from_table else self.options,
+            options=_plain({**self._of_outcomes, **labels.options}) if from_table else self.options,
             delay=delay.tolist(),
         )
 
@@ -168,7 +168,7 @@ def _in_order(places: Ints, count: int) -> bool:
 
 def _plain(options: Mapping[str, Any]) -> dict[str, Any]:
     """A reader's options as JSON values. The delay is kept apart, by marginal."""
-    plain = {name: value for name, value in options.items() if name != "delay"}
+    plain = {name: value for name, value in sorted(options.items()) if name != "delay"}
     if plain.get("file_format") is not None:
         plain["file_format"] = vars(plain["file_format"])
     return plain

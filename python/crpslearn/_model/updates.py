@@ -151,13 +151,13 @@ def _count_too_old(outcomes: Outcomes, rows: Ints, entries: Entries, schema: Sch
 
 def _on_the_present_grid(outcomes: Outcomes, schema: Schema) -> Outcomes:
     """Outcomes from before the grid was refined name their marginals by the coarse labels."""
-    if schema.coarse is None or outcomes.by_target or outcomes.marginal_keys is None:
+    if schema.coarse is None or outcomes.marginal_keys is None:
         return outcomes
     fine, given = schema.coarse["marginals"], outcomes.marginal_keys
     # The last label belongs to no marginal.
     keys = list(dict.fromkeys((*given, *fine.values(), "\0")))
     moved = places_of([fine.get(key, keys[-1]) for key in given], keys)[outcomes.marginal]
-    is_old = outcomes.time <= schema.coarse["until"]
+    is_old = outcomes.time <= schema.coarse["last_target" if outcomes.by_day else "last_time"]
     # A day with other labels is on the fine grid, so none of its values is for a coarse forecast.
     is_fine = np.isin(outcomes.time, outcomes.time[is_old & (moved == len(keys) - 1)])
     marginal = np.where(is_old, moved, outcomes.marginal)
