@@ -20,11 +20,15 @@ NEVER_FAIL = {"Result.as_forecasts"}
 MAIN = (
     *("combine", "Params", "grid", "tune", "batch", "scenarios", "simulate_prices", "Result"),
     *("Forecasts", "Forecasts.read", "Forecasts.from_long", "Forecasts.from_arrays"),
-    *("Result.summary", "evaluate.pinball", "evaluate.crps", "evaluate.coverage", "plot.fan"),
+    *(
+        "Combiner",
+        "Result.summary",
+        "evaluate.pinball",
+        "evaluate.crps",
+        "evaluate.coverage",
+        "plot.fan",
+    ),
 )
-#: These are being rewritten, and are checked once that is done.
-LATER = ("Combiner", "UpdateReport")
-PUBLIC = {name: found for name, found in PUBLIC.items() if not name.startswith(LATER)}
 
 
 def has_own_docstring(found):

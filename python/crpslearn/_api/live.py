@@ -279,7 +279,10 @@ class Combiner:
 
         Args:
             path: The file that `save` wrote.
-            **options: How it runs (`threads`, `progress`, `memory`, `client`), which is not saved.
+            threads: As in `combine`. How a model runs is not saved with it.
+            progress: As in `combine`.
+            memory: As in `combine`.
+            client: As in `combine`.
 
         Returns:
             The model, ready to carry on.
