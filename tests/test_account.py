@@ -84,13 +84,29 @@ def test_spellings_of_a_label_are_merged(change, warned):
 def test_labels_that_one_model_tells_apart_stay_apart():
     both = model(zones=("1", "01", "us", "US", "1.1", "1.10"))
     assert cl.Forecasts.read({"a": both, "A": both}).shape == (6, 10, 2, 2, 2)
-    renamed = model().with_columns(
-        zone=pl.when(pl.col("date").dt.day() > 5)
-        .then(pl.col("zone").str.to_uppercase())
-        .otherwise("zone")
-    )
-    with pytest.warns(cl.DataWarning, match="'ZÜRICH', 'Zürich', which are kept apart"):
-        assert len(cl.Forecasts.read(renamed).series) == 3
+    later = pl.col("date").dt.day() > 5
+    bare = pl.when(later).then(pl.col("zone").str.strip_prefix("0")).otherwise("zone")
+    with pytest.warns(cl.DataWarning, match="'01', '1', which are kept apart"):
+        assert len(cl.Forecasts.read(model().with_columns(bare)).series) == 3
+
+
+@pytest.mark.parametrize("stray", ["RIDGE", "Ridge.", "Ｒｉｄｇｅ"])
+@pytest.mark.parametrize("column", ["quantile", "sample"])
+def test_one_stray_spelling_makes_no_new_expert(stray, column):
+    rows = f"time,model,{column},value 1,{stray},0.1,1 1,Ridge,0.5,2 1,Ridge,0.9,3"
+    with pytest.warns(cl.DataWarning, match="as 'Ridge'"):
+        assert cl.Forecasts.read(table(rows)).names == ["Ridge"]
+
+
+def test_a_model_whose_numbers_cannot_be_read_is_not_left_out():
+    with pytest.raises(cl.DataError, match=r"'\(7.5\)' in column 'B'"):
+        cl.Forecasts.read(table("time,A,B 1,2,(7.5) 2,3,(8.5)"))
+
+
+def test_prices_that_look_like_a_year_and_a_month_are_prices():
+    frame = pl.DataFrame({"date": ["2024-01-01"], "A": ["1200.5"]})
+    data = cl.Forecasts.read(frame, frame.rename({"date": "when", "A": "price"}))
+    assert (data.experts.item(), data.observed.item()) == (1200.5, 1200.5)
 
 
 def test_outcomes_and_live_tables_may_spell_labels_otherwise():

@@ -21,10 +21,11 @@ def plain_form(label: str) -> str:
 
 
 def loose_form(label: str) -> str:
-    """Also without what seldom does: letter case, leading and trailing zeros, ":00" seconds."""
+    """Also without what seldom does: letter case, leading and trailing zeros, a full stop."""
     if JOINER in label:
         return JOINER.join(map(loose_form, label.split(JOINER)))
     text = " ".join(unicodedata.normalize("NFKC", label).casefold().split()).replace("−", "-")
+    text = text.removesuffix(".")
     if number := _NUMBER.fullmatch(text):
         return f"{number[1]}{number[2]}.{number[3] or ''}"
     text = re.sub(r"^([0-9]+:[0-9]{2}):00$", r"\1", text)

@@ -100,10 +100,12 @@ def _scattered(
     level_column = level if isinstance(level, str) else None
     others = [name for name in roles.columns if name != roles.time]
     table, time_parts = date_parts.joined(table, roles.time, others)
-    table, experts, expert = merged_axis(table, [roles.expert] if roles.expert else [], roles)
-    table, series, series_place = merged_axis(table, roles.series, roles)
+    table, experts, expert = merged_axis(
+        table, [roles.expert] if roles.expert else [], roles, level_column
+    )
+    table, series, series_place = merged_axis(table, roles.series, roles, level_column)
     table, marginals, marginal = merged_axis(
-        table, [roles.marginal] if roles.marginal else [], roles
+        table, [roles.marginal] if roles.marginal else [], roles, level_column
     )
     when = read_when(table, roles, options, (marginals, marginal), series_place)
     steps = len(when.times.ticks)

@@ -40,7 +40,7 @@ def joined(table: Table, time: str, taken: Collection[object]) -> tuple[Table, p
     if own is None:
         return table, None
     within = "month" if free["month"] else "week"
-    coarser = ["year", within] if _part_of(time) == "day" else ["year"]
+    coarser = ["year", within] if _part_of(time) == "day" and (own <= 31).all() else ["year"]
     parts = {
         part: numbers
         for part in coarser
@@ -54,7 +54,8 @@ def joined(table: Table, time: str, taken: Collection[object]) -> tuple[Table, p
                 f"so the order of {time!r} is unknown"
             )
         _refuse_new_year(table, *next(iter(parts.items())))
-    if len(parts) == 1 or (not _part_of(time) and _counts_on(parts["year"], own)):
+    may_count = not _part_of(time) or "year" not in parts
+    if len(parts) == 1 or (may_count and _counts_on(next(iter(parts.values())), own)):
         return table, None
     names = [numbers.name for numbers in parts.values()]
     whole = _whole_time(table, parts).alias(time)
@@ -71,7 +72,7 @@ def joined(table: Table, time: str, taken: Collection[object]) -> tuple[Table, p
 
 
 def _counts_on(year: pl.Series, time: pl.Series) -> bool:
-    """Whether the time is a count that runs on from one year into the next."""
+    """Whether the time is a count that runs on from one year, or month, into the next."""
     pairs = pl.DataFrame({"year": year, "time": time}).unique().sort("time", "year")
     return pairs["year"].is_sorted() and pairs["time"].is_unique().all()
 

@@ -142,14 +142,23 @@ class Forecasts:
 
     @classmethod
     def from_wide(
-        cls, forecasts: Any, observed: Any = None, **options: Unpack[TableOptions]
+        cls,
+        forecasts: Any,
+        observed: Any = None,
+        *,
+        point_as_median: bool = False,
+        interval: float | None = None,
+        **options: Unpack[TableOptions],
     ) -> Self:
-        """Read tables with one column for each level, such as "0.1", "q10" or "price_q0.100".
+        """Read tables with one column for each level, such as "0.1", "q10" or "Lo 80".
 
         Args:
             forecasts: One table, or one for each model as a mapping by name, a list of paths or a
-                folder.
+                folder. In a mapping, a model may have a list of backtest windows.
             observed: The table of outcomes, unless they are a column of the forecasts.
+            point_as_median: Whether a column such as "mean" is taken as the median.
+            interval: The width in percent of bounds that state none, such as Prophet's
+                "yhat_lower" and "yhat_upper". The point forecast is then the median.
             **options: Which column is which, and when outcomes are known.
 
         Returns:
@@ -160,7 +169,8 @@ class Forecasts:
                 mend.
             ParameterError: There is no such option, or one is out of range.
         """
-        return cls(read_any(forecasts, observed, "wide", options))
+        own = {"point_as_median": point_as_median, "interval": interval}
+        return cls(read_any(forecasts, observed, "wide", {**options, **own}))
 
     @classmethod
     def from_nixtla(
@@ -171,7 +181,7 @@ class Forecasts:
         point_as_median: bool = False,
         **options: Unpack[TableOptions],
     ) -> Self:
-        """Read the cross-validation of statsforecast, mlforecast or neuralforecast.
+        """Read the output of statsforecast, mlforecast, neuralforecast or TimesFM.
 
         Args:
             forecasts: One table, or one for each model as a mapping by name, a list of paths or a
@@ -244,7 +254,8 @@ class Forecasts:
             observed: The table of outcomes, unless they are a column of the forecasts.
             distribution: "normal", "johnson_su", "student_t", or a scipy.stats family or its name.
                 By default it follows from the columns.
-            parameters: The column of each parameter, by scipy's name for it.
+            parameters: The column of each parameter, by scipy's name for it. "mean", "sd",
+                "variance" and "rate" may stand for its location and scale.
             levels: The levels at which to take quantiles; the percentiles by default.
             **options: Which column is which, and when outcomes are known.
 

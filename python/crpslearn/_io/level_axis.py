@@ -46,7 +46,9 @@ def read_levels(table: Table, level: str | float | None, expert: Ints, experts: 
         check_levels(ordered, f"column {level!r} at {table.place(row)}")
     levels, merged = merge(distinct)
     dtype = table.frame[level].dtype
-    keeps_type = dtype.is_float() or (dtype == pl.String and not table.untyped)
+    keeps_type = (
+        dtype.is_float() or dtype.is_decimal() or (dtype == pl.String and not table.untyped)
+    )
     labels = pl.Series(level, levels).cast(dtype if keeps_type else pl.Float64)
     if not np.array_equal(merged, np.arange(len(merged))):
         place = merged[place]

@@ -199,11 +199,12 @@ def _value_column(table: Table, found: _Columns) -> str:
     if found.value != AUTO:
         return table.require("outcome", found.value)
     rest = [name for name in table.columns if name not in found.keys]
-    numeric = [name for name in rest if table.frame[name].dtype.is_numeric()]
+    if usual := first_of(rest, [*USUAL["outcome"], "value"]):
+        return usual
+    numeric = rest if len(rest) == 1 else list(filter(table.holds_numbers, rest))
     # AutoGluon calls its outcomes "target", which in a hub is the name of what is forecast.
-    usual = first_of(rest, [*USUAL["outcome"], "value"]) or first_of(numeric, ["target"])
-    rest = [name for name in rest if not _holds_dates(table.frame[name])]
-    return usual or table.require("outcome", rest[0] if len(rest) == 1 else AUTO)
+    sole = numeric[0] if len(numeric) == 1 else first_of(numeric, ["target"])
+    return sole or table.require("outcome", AUTO)
 
 
 def read_outcomes(

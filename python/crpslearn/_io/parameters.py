@@ -118,7 +118,7 @@ class Columns:
             raise DataError(
                 f"{self.table.name} has a column {other!r}, which is no parameter of the "
                 f"{family.name} distribution. Name the family, as in distribution='student_t', "
-                "or --distribution student_t."
+                "or --distribution student_t; 'normal' leaves that column out."
             )
         return dict(sorted(taken.items()))
 

@@ -13,42 +13,52 @@ from .notes import warning
 from .roles import Roles
 
 
-def merged_axis(table: Table, names: Sequence[str], roles: Roles) -> tuple[Table, Axis, Ints]:
-    """As `Table.axis`, and the table with one spelling for each of these labels."""
+def merged_axis(
+    table: Table, names: Sequence[str], roles: Roles, finer: str | None
+) -> tuple[Table, Axis, Ints]:
+    """As `Table.axis`, and the table with one spelling for each of these labels.
+
+    `finer` is the column that tells the rows of one forecast apart, such as the level.
+    """
     axis, places = table.axis(names)
     merged = table
     for column in axis.frame:
-        if column.dtype in (pl.String, pl.Categorical, pl.Enum):
-            merged = _merged(merged, column.name, alike(column.unique().cast(pl.String)), roles)
+        is_text = column.dtype in (pl.String, pl.Categorical, pl.Enum)
+        if is_text and (groups := alike(column.unique().cast(pl.String))):
+            merged = _merged(merged, column.name, groups, roles, finer)
     return (merged, axis, places) if merged.frame is table.frame else (merged, *merged.axis(names))
 
 
-def _merged(table: Table, name: str, groups: list[list[str]], roles: Roles) -> Table:
-    if not groups:
-        return table
+def _merged(
+    table: Table, name: str, groups: list[list[str]], roles: Roles, finer: str | None
+) -> Table:
+    """Two spellings are two labels if each has a value of its own for the same other keys."""
     label = pl.col(name).cast(pl.String)
+    keys = [key for key in (*roles.columns, finer) if key and key != name and key in table.frame]
     sources = [key for key in (roles.expert, FILE) if key and key != name and key in table.frame]
     group_of = {text: number for number, group in enumerate(groups) for text in group}
-    rows = table.frame.select(label, roles.time, *sources).filter(label.is_in(list(group_of)))
-    rows = rows.unique().with_columns(__group__=label.replace_strict(group_of))
+    rows = table.frame.select(label, *{*keys, *sources}).filter(label.is_in(list(group_of)))
+    rows = rows.with_columns(__group__=label.replace_strict(group_of))
 
-    def used_together(*keys: str) -> set[int]:
-        counts = rows.group_by("__group__", *keys).agg(pl.col(name).n_unique())
+    def used_together(within: list[str]) -> set[int]:
+        counts = rows.group_by("__group__", *within).agg(pl.col(name).n_unique())
         return set(counts.filter(pl.col(name) > 1)["__group__"])
 
-    at_one_time = used_together(roles.time, *(key for key in sources if key != FILE))
-    in_one_source = used_together(*sources)
+    distinct, in_one_source = used_together(keys), used_together(sources)
     uses = dict(rows[name].value_counts(name="__uses__").iter_rows())
     sure, likely, doubtful = dict[str, str](), dict[str, str](), []
     for number, group in enumerate(groups):
         best = max(group, key=lambda text: _preference(text, uses[text]))
         others = {text: best for text in group if text != best}
+        is_code = name != roles.marginal and not any(map(str.isalpha, best))
         if len(set(map(plain_form, group))) == 1:
             sure |= others
-        elif number not in at_one_time | in_one_source:
-            likely |= others
-        elif number not in at_one_time:
+        elif number in distinct:
+            continue
+        elif is_code and number in in_one_source:
             doubtful.append(group)
+        else:
+            likely |= others
 
     notes = [_merge_note(rows, name, sources, each) for each in (sure, likely) if each]
     if likely and name != roles.marginal:

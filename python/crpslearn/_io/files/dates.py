@@ -57,7 +57,7 @@ def parse_dates(
 
 def is_date(text: str) -> bool:
     """Whether a text is a date, with the day or the month first. A bare number is not."""
-    if text.strip().isdecimal() or len(text) > _LONGEST:
+    if text.strip().replace(".", "", 1).isdecimal() or len(text) > _LONGEST:
         return False
     return bool(_iso(text)) or any(_moment(*_day_and_clock(text), each) for each in ("dmy", "mdy"))
 

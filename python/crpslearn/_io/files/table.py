@@ -12,8 +12,9 @@ from ..._data.times import Calendar
 from ..._types import Ints
 from ...errors import DataError
 from .columns import AUTO, USUAL, first_of, not_found
+from .dates import is_date
 from .file_format import FileFormat
-from .numbers import parse_numbers
+from .numbers import MISSING, parse_numbers
 from .times import read_times
 
 #: Hidden columns that follow each row of a text file through filters and reshaping.
@@ -113,6 +114,17 @@ class Table:
                 rows = (self.frame[FILE] == file).arg_true()
                 numbers = numbers.scatter(rows, part.holding(self.frame[rows]).numbers(name))
         return numbers
+
+    def holds_numbers(self, name: str) -> bool:
+        """Whether a column is meant as numbers. A cell that is none is refused when it is read."""
+        column = self.frame[name]
+        if column.dtype != pl.String:
+            return column.dtype.is_numeric()
+        text = column.drop_nulls().unique().str.strip_chars().sort()
+        text = text.filter(~text.str.to_lowercase().is_in(MISSING))
+        # Digits, perhaps with a sign, a currency or a unit; but no clock and no date.
+        numbers = text.filter(text.str.contains(r"^[^\p{L}:]*\d(?:[eE][-+]?\d+)?[^:\d]{0,8}$"))
+        return 2 * len(numbers) > len(text) and not all(map(is_date, numbers.gather([0, -1])))
 
     def with_numbers(self, names: Sequence[str]) -> Self:
         return self.holding(self.frame.with_columns(self.numbers(name) for name in names))

@@ -53,16 +53,8 @@ def without_bounds(table: Table, keep: Collection[str] = ()) -> Table:
 
 
 def _holds_forecasts(table: Table, name: str) -> bool:
-    """Whether a column is of numbers. A few cells that are not will be refused when it is read."""
-    column = table.frame[name]
-    if among(name, _NO_MODELS) or (name == "X" and _counts_rows(column)):
-        return False
-    if column.dtype != pl.String:
-        return column.dtype.is_numeric()
-    text = column.drop_nulls().unique()
-    text = text.filter(text.str.contains(r"\d"))
-    numbers = text.str.contains(r"^\s*[-+−]?[\d.,\s'’]+(?:[eE][-+]?\d+)?\s*$")
-    return 2 * numbers.sum() > len(text)
+    is_index = among(name, _NO_MODELS) or (name == "X" and _counts_rows(table.frame[name]))
+    return not is_index and table.holds_numbers(name)
 
 
 def _counts_rows(column: pl.Series) -> bool:
@@ -118,12 +110,16 @@ def reshape(
     }
     spelt = {levels[name]: headers[name].suffix for name in sorted(headers, reverse=True)}
     models = {header.prefix for header in headers.values()}
-    points = [name for name in bare if name not in models]
+    # A bare column is its model's point forecast, also in another letter case.
+    folded = {model.casefold(): model for model in models - set(bare)}
+    owners = {name: folded.get(name.casefold(), name) for name in bare}
+    points = [name for name in bare if owners[name] not in models]
     # Where point forecasts alone bring in the level 0.5, it takes those of all models.
     as_median = point_as_median or interval is not None or (points and 0.5 not in spelt)
     cells |= {name: (name, None if headers else 0.5) for name in points}
-    if as_median:
-        cells |= {n: (n, 0.5) for n in bare if n in models and (n, 0.5) not in cells.values()}
+    for name, model in owners.items():
+        if as_median and model in models and (model, 0.5) not in cells.values():
+            cells[name] = (model, 0.5)
     table = without_points(table, [name for name in bare if name not in cells])
     long, value = melt(table, cells, outcome, None if headers else level)
     own = {"point_as_median": point_as_median, "interval": interval}

@@ -9,12 +9,13 @@ import polars as pl
 from ..._text import some
 from ...errors import DataError
 from ..arrays import wanted_levels
-from ..files.columns import AUTO, USUAL, among
-from ..files.table import FILE, LINE, WINDOW, Table
+from ..files.columns import AUTO, DATE_PARTS, USUAL, among
+from ..files.table import WINDOW, Table
 from ..headers import read_headers
 from ..options import LEVELS_OPTION, VALUE_OPTION, Option, TableOptions
 from ..reshape import LEVEL, VALUE, Long, without
-from ..roles import outcome_column
+from ..roles import Roles, expert_column, outcome_column
+from ..spellings import merged_axis
 from .layout import Layout
 
 
@@ -65,19 +66,13 @@ def _reshape(
     source = f"{value!r}, by {sample!r}" if sample in given else some(sample_columns(given), 3)
     outcome = outcome_column(table, options)
     table = without(table, [LEVEL]).with_numbers([outcome] if outcome else [])
-    frame = table.frame
-    # Every column that may be a key is one here; `assemble` settles their roles.
-    named = [options.get(role) for role in ("time", "target_time", "marginal", "expert")]
-    series = options.get("series")
-    named += [series] if isinstance(series, str) else list(series or ())
-    keys = [
-        name
-        for name in frame.columns
-        if name not in (sample, value, outcome, LINE, FILE)
-        and (name == WINDOW or among(name, [str(each) for each in named if each]) or _is_key(name))
-    ]
-    if not keys:
-        table.require("time", AUTO)
+    with_own_expert = options | {"expert": expert_column(table, options)}
+    roles = Roles.of(table, with_own_expert, [sample, value, outcome])
+    for name in filter(None, (roles.expert, *roles.series, roles.marginal)):
+        table = merged_axis(table, [name], roles, sample)[0]
+    frame, keys = table.frame, roles.columns
+    dated = [name for names in DATE_PARTS.values() for name in names]
+    keys += [name for name in frame.columns if name not in keys and among(name, [WINDOW, *dated])]
     faults = {
         "appears twice": ~pl.struct(*keys, sample).is_first_distinct(),
         "is infinite": pl.col(value).is_infinite(),
@@ -110,10 +105,6 @@ def _reshape(
         )
     table = table.holding(pl.concat(parts)).noted(f"quantiles: of the draws in {source}")
     return Long(table, LEVEL, value, own)
-
-
-def _is_key(name: str) -> bool:
-    return any(among(name, USUAL[role]) for role in ("time", "marginal", "expert", "series"))
 
 
 def _refuse_two_outcomes(table: Table, keys: list[str], outcome: str) -> None:

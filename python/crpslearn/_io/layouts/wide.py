@@ -82,8 +82,11 @@ def _split_off_point_experts(
     table: Table, expert: str, quantiles: list[str], point: str
 ) -> tuple[Table, Table | None]:
     """The rows of models with quantiles, and those of models that fill only the column `point`."""
-    none = ~pl.any_horizontal(pl.col(name).is_not_nan() for name in quantiles).any().over(expert)
-    rows = table.frame.select(none).to_series()
+    if not table.holds_numbers(point):
+        return table, None
+    has_quantiles = pl.any_horizontal(pl.col(name).is_not_nan() for name in quantiles).any()
+    only_points = (~has_quantiles & pl.col(point).is_not_null().any()).over(expert)
+    rows = table.frame.select(only_points).to_series()
     if not rows.any() or rows.all():
         return table, None
     points = table.frame.filter(rows).drop(quantiles)
