@@ -61,7 +61,10 @@ def _ends(labels: list[str] | list[float], most: int = _MOST) -> str:
 
 def _timing(rounds: Rounds, delay: Ints) -> str:
     options = rounds.labels.options
-    if delay.any():
+    if options.get("target_time") and len(rounds.labels.times.ticks) == 1:
+        # With no later origin, there are no steps to count.
+        line = "delay: set by the target times"
+    elif delay.any():
         line = f"delay: {_ends([str(steps) for steps in (delay if np.ptp(delay) else delay[:1])])}"
         line += " (further steps before an outcome is known"
         line += ", by marginal)" if np.ptp(delay) else ")"

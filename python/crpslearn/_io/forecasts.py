@@ -12,7 +12,7 @@ from .. import _core
 from .._data.labels import Axis, places_of
 from .._data.rounds import Rounds
 from .._data.timeline import first_step_from, steps_within
-from .._text import label_key, some
+from .._text import counted, label_key, some
 from .._types import NO_TIME, Floats, Ints
 from ..errors import DataError
 from . import arrays, frames
@@ -88,7 +88,7 @@ class Forecasts:
         Example:
             >>> import crpslearn as cl
             >>> cl.Forecasts.from_arrays([[10, 12], [11, 15], [9, 9]], observed=[11, 12, 10])
-            Forecasts(3 times, 1 marginals, 1 levels, 2 experts)
+            Forecasts(3 times, 1 marginal, 1 level, 2 experts)
         """
         return cls(
             arrays.from_arrays(experts, observed, levels, delay, times, marginals, names, series)
@@ -515,8 +515,8 @@ class Forecasts:
         return frame.drop_nulls(frame.columns[-2])
 
     def __repr__(self) -> str:
-        names = ("series", "times", "marginals", "levels", "experts")[-len(self.shape) :]
-        sizes = (f"{size:,} {name}" for size, name in zip(self.shape, names, strict=True))
+        names = ("series", "time", "marginal", "level", "expert")[-len(self.shape) :]
+        sizes = (counted(size, name) for size, name in zip(self.shape, names, strict=True))
         return f"Forecasts({', '.join(sizes)})"
 
 
