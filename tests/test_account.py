@@ -174,6 +174,11 @@ def test_outcomes_that_come_too_late_to_learn(outcomes, options, mend):
         cl.Forecasts.read(model(), outcomes, **options)
 
 
+def test_a_missing_point_forecast_keeps_its_time_and_outcome():
+    data = cl.Forecasts.read(table("time,A,B,y 1,2,3,4 2,,,5"))
+    assert data.observed.ravel().tolist() == [4, 5]
+
+
 def test_row_numbers_are_neither_series_nor_models():
     frame = table("date,A,B 2024-01-01,7,3 2024-01-02,4,4")
     for name in ("id", "index", "X", "Unnamed: 0"):
@@ -181,7 +186,7 @@ def test_row_numbers_are_neither_series_nor_models():
         assert (data.series, data.names) == (None, ["A", "B"])
         assert f"not used: column {name!r}" in data.notes
     longer = model(zones=["01"]).filter(hour=0).select("date", A=pl.col("q90") * 2)
-    with pytest.warns(cl.DataWarning, match="'nr' counts 10 rows one by one"):
+    with pytest.warns(cl.DataWarning, match="'nr' counts the rows one by one"):
         cl.Forecasts.read(longer.with_row_index("nr"))
 
 

@@ -131,6 +131,7 @@ MIXES = {
     "nixtla": table("unique_id,cutoff,ds,A,A-lo-80,A-hi-80,P s,1,2,5,3,8,7"),
     "long": table("time,model,quantile,value 1,A,0.1,3 1,A,0.5,5 1,A,0.9,8 1,P,,7"),
     "wide": table("time,model,mean,q10,q90 1,A,5,3,8 1,P,7,,"),
+    "columns": {"A": table("time,q10,q50,q90 1,3,5,8"), "P": table("time,mean 1,7")},
     "tables": {"A": table("time,q10,q50,q90 1,3,5,8"), "P": table("time,value 1,7")},
 }
 
@@ -172,6 +173,38 @@ def test_sktime(variable, tiers):
     data = cl.Forecasts.read({"naive": naive}, pd.Series([5.0, 6.0], months, name=variable))
     assert (data.levels.tolist(), data.observed.ravel().tolist()) == ([0.1, 0.9], [5, 6])
     same(data.experts[:, 0, :, 0], naive)
+
+
+@pytest.mark.parametrize("index", [None, "month"])
+@pytest.mark.parametrize("tiers", [[(0.1,), (0.9,)], [(0.8, "lower"), (0.8, "upper")]])
+def test_sktime_saved_as_csv(tmp_path, tiers, index):
+    months = pd.period_range("1961-01", periods=2, freq="M", name=index)
+    columns = pd.MultiIndex.from_tuples([("y", *tier) for tier in tiers])
+    pd.DataFrame([[1.0, 3.0], [2.0, 4.0]], months, columns).to_csv(tmp_path / "naive.csv")
+    data = cl.Forecasts.read(tmp_path / "naive.csv")
+    assert (data.levels.tolist(), data.times[1]) == ([0.1, 0.9], date(1961, 2, 1))
+    same(data.experts.ravel(), [1, 3, 2, 4])
+
+
+@pytest.mark.parametrize(
+    "rows", [("Dec 2010", "Jan 2011"), ("2010 Q4", "2011 Q1"), ("2010.98", "2011.00")]
+)
+def test_rs_row_names_are_times(tmp_path, rows):
+    text = '"","Point Forecast","Lo 80","Hi 80"\n"{}",2,1,3\n"{}",5,4,6\n'.format(*rows)
+    (tmp_path / "ets.csv").write_text(text)
+    same(cl.Forecasts.read(tmp_path / "ets.csv").experts.ravel(), [1, 3, 4, 6])
+
+
+def test_parameters_are_not_taken_for_models():
+    darts = cl.Forecasts.read(table("time,price_mu,price_sigma 1,100,2"))
+    close(darts.experts.ravel(), stats.norm(100, 2).ppf(darts.levels))
+    neural = table("unique_id,cutoff,ds,N,N-lo-80,N-hi-80,N-loc,N-scale s,1,2,5,3,8,5,2")
+    assert cl.Forecasts.read(neural).names == ["N"]
+
+
+def test_tables_may_give_the_time_in_different_parts():
+    months, dates = table("year,month,A 2023,12,1"), table("date,B 2023-12-01,2")
+    same(cl.Forecasts.read({"a": months, "b": dates}).experts.ravel(), [1, 2])
 
 
 def test_prophets_other_bounds_are_not_forecasts():

@@ -21,8 +21,12 @@ def account(rounds: Rounds, delay: Ints) -> tuple[str, ...]:
     if not labels.notes:
         return tuple(cautions)
     roles, *notes = labels.notes
-    lines = [roles, *_contents(rounds, delay), *sorted(notes, key=is_warning), *cautions]
+    lines = [roles, *_contents(rounds, delay), *sorted(notes, key=_urgency), *cautions]
     return tuple(map(escaped, lines))
+
+
+def _urgency(note: str) -> tuple[bool, bool]:
+    return is_warning(note), note.startswith("not used")
 
 
 def _contents(rounds: Rounds, delay: Ints) -> list[str]:

@@ -51,7 +51,7 @@ def assemble(
     outcome = outcome if outcome != value else None
     roles = Roles.of(table, options, [level_column, value, outcome])
     table = table.with_numbers([value])
-    table = _without_empty_rows(table, value, [*roles.columns, *filter(None, [level_column])])
+    table = _without_empty_rows(table, value, roles, level_column)
     if table.frame.is_empty():
         raise DataError(f"{table.name} has no rows of forecasts")
     table, rounds = _scattered(table, roles, level, value, options)
@@ -74,17 +74,24 @@ def assemble(
     return rounds.cautioned(*cautions_of(rounds, options))
 
 
-def _without_empty_rows(table: Table, value: str, keys: list[str]) -> Table:
+def _without_empty_rows(table: Table, value: str, roles: Roles, level: str | None) -> Table:
     """Leave out rows with no value and a key missing, as scoringutils has for a lone outcome."""
     values = table.frame[value]
     if not values.null_count() and not values.is_nan().any():
         return table
-    blank = [
-        pl.col(name).str.to_lowercase().is_in(MISSING).fill_null(True)
-        if table.frame[name].dtype == pl.String
-        else pl.col(name).is_null()
-        for name in keys
-    ]
+
+    def is_blank(name: str) -> pl.Expr:
+        if table.frame[name].dtype != pl.String:
+            return pl.col(name).is_null()
+        return pl.col(name).str.to_lowercase().is_in(MISSING).fill_null(True)
+
+    blank = [is_blank(name) for name in roles.columns]
+    if level:
+        # A point forecast has no level, whether or not it is missing.
+        has_levels = (~is_blank(level)).any()
+        blank.append(
+            is_blank(level) & (has_levels.over(roles.expert) if roles.expert else has_levels)
+        )
     empty = pl.col(value).fill_nan(None).is_null() & pl.any_horizontal(blank)
     kept = table.numbered().frame.filter(~empty)
     if kept.height == table.frame.height:
@@ -207,11 +214,12 @@ def _refuse_duplicates(table: Table, keys: list[str], value: str, index: Ints, c
         for name in table.columns
         if name not in (*keys, value) and not frame[name][[first]].equals(frame[name][[repeat]])
     ]
+    key = table.key([name for name in keys if frame[name][repeat] is not None], repeat)
     options = ", ".join(map(how_to_give, ("series", "marginal", "expert")))
-    hint = f" They differ in {some(differing)}. If that is a key, name it with {options}."
+    hint = f"They differ in {some(differing)}. If that" if differing else "If another column"
     one, other = (
         f"{label_key(frame[value][row])} at {table.place(row)}" for row in (first, repeat)
     )
     raise DataError(
-        f"duplicate key ({table.key(keys, repeat)}): {one}, and {other}.{hint if differing else ''}"
+        f"duplicate key ({key}): {one}, and {other}. {hint} is a key, name it with {options}."
     )

@@ -10,9 +10,9 @@ from .._data.rounds import Rounds
 from .._data.times import DAY, require_same_kind
 from .._text import some
 from ..errors import DataError
-from . import hour_ending
+from . import date_parts, hour_ending
 from .assemble import assemble
-from .files.columns import AUTO, HORIZONS, among
+from .files.columns import AUTO, DATE_PARTS, HORIZONS, among, first_of
 from .files.sources import is_path, stack
 from .files.table import WINDOW, Table
 from .inputs import Inputs, model_name
@@ -49,6 +49,9 @@ def gather(inputs: Inputs, longs: Mapping[str, Long], observed: Any) -> Rounds:
         options = (
             options | vars(whole.roles) | ({"outcome": whole.outcome} if whole.outcome else {})
         )
+    named = options.get("outcome", AUTO)
+    if named != AUTO and whole.outcome is None and observed is None and not inputs.remembered:
+        notes.append(f"there is no column {named!r} for the outcomes")
     if inputs.passed_over:
         notes.append(not_used("file", inputs.passed_over, f"no table, in {inputs.folder}"))
     rounds = assemble(whole.table.noted(*notes), observed, whole.level, whole.value, options)
@@ -87,7 +90,8 @@ def _with_expert(inputs: Inputs, model: str, long: Long) -> tuple[Table, Any]:
         among_others = len(inputs.tables) > 1 and ("expert" in long.settled or long.headers)
         if not among_others or table.frame[column].n_unique() > 1:
             return table, options
-    if not model and wanted not in (AUTO, EXPERT, None):
+    is_named = wanted not in (AUTO, EXPERT, None)
+    if is_named and not any(each.has(wanted) for each in inputs.tables.values()):
         table.require("expert", wanted)
     if not model and inputs.experts and wanted == EXPERT:
         file = model_name(inputs.given) if is_path(inputs.given) else ""
@@ -107,6 +111,8 @@ def _with_expert(inputs: Inputs, model: str, long: Long) -> tuple[Table, Any]:
 
 def _stacked(parts: list[_Part]) -> _Part:
     parts = _with_common_keys(parts)
+    if len({first_of(part.table.columns, DATE_PARTS["year"]) for part in parts}) > 1:
+        parts = list(map(_with_whole_times, parts))
     first = parts[0]
     level = next((part.level for part in parts if isinstance(part.level, str)), None)
     outcome = next((part.outcome for part in parts if part.outcome), None)
@@ -155,6 +161,11 @@ def _with_common_keys(parts: list[_Part]) -> list[_Part]:
                 "same keys."
             )
     return parts
+
+
+def _with_whole_times(part: _Part) -> _Part:
+    others = [name for name in part.roles.columns if name != part.roles.time]
+    return replace(part, table=date_parts.joined(part.table, part.roles.time, others)[0])
 
 
 def _without_horizon(part: _Part) -> _Part:

@@ -9,8 +9,8 @@ import numpy as np
 
 from .._data.rounds import Rounds
 from .._data.spelling import counted_apart
-from .._text import counted, some
-from .._types import NO_TIME, Bools, Ints
+from .._text import some
+from .._types import NO_TIME, Bools, Floats, Ints
 from ..errors import DataError
 from .files.columns import how_to_give
 from .notes import warning
@@ -218,14 +218,17 @@ def _on_roles(rounds: Rounds, present: Bools) -> Iterator[str]:
             f"each series in {some(labels.series.frame.columns)} has a single time. If that column "
             f"numbers the rows, pass {how_to_give('series', None)}."
         )
-    if len(rounds.levels) == 1 and rounds.observed.size >= _MANY:
-        ordered = np.sort(rounds.values.reshape(-1, present.shape[2]), axis=0)
-        rises = np.diff(ordered, axis=0)
-        counting = np.isin(ordered[0], (0, 1)) & ((rises == 1) | np.isnan(rises)).all(axis=0)
-        if (
-            counting := counting & (present.sum(axis=(0, 1)) >= _MANY)
-        ).any() and not counting.all():
+    if len(rounds.levels) == 1 and present.shape[2] > 1:
+        counting = np.array([_counts_rows(each) for each in np.moveaxis(rounds.values, 3, 0)])
+        if counting.any() and not counting.all():
             yield warning(
-                f"{_names(rounds, counting)} counts {counted(len(ordered), 'row')} one by one. If "
-                "that is no forecast, leave it out with drop(experts=…) or --drop-expert."
+                f"{_names(rounds, counting)} counts the rows one by one. If that is no forecast, "
+                "leave it out with drop(experts=…) or --drop-expert."
             )
+
+
+def _counts_rows(values: Floats) -> bool:
+    stated = values[~np.isnan(values)]
+    if len(stated) < _MANY or stated.min() not in (0, 1) or np.ptp(stated) != len(stated) - 1:
+        return False
+    return bool((np.diff(np.sort(stated)) == 1).all())

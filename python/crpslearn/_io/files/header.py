@@ -1,7 +1,9 @@
 """Finding the header among a file's first rows, and naming the columns by it."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import takewhile
 
 import polars as pl
 
@@ -14,6 +16,9 @@ from .writing import unescape
 
 #: The header is among this many first rows.
 HEAD = 200
+_TIER = re.compile(r"0[.,]\d+|lower|upper")
+#: R's names for the rows of a time series: a year, with a quarter or a fraction.
+_R_TIME = re.compile(r"(19|20)\d\d( Q[1-4]|\.\d+)?")
 
 
 def header_row(rows: Sequence[Sequence[str | None]]) -> int | None:
@@ -48,6 +53,7 @@ def tidy_cells(rows: pl.DataFrame) -> pl.DataFrame:
 
 def under_header(rows: pl.DataFrame, first_line: int, name: str) -> tuple[pl.DataFrame, list[str]]:
     """Name the columns by the first row. Drop blank rows and columns, and repeats of the header."""
+    rows, first_line = _with_tiers_joined(rows, first_line)
     header = dict(zip(rows.columns, rows.row(0), strict=True))
     titles = {column: " ".join(title.split()) for column, title in header.items() if title}
     if not titles:
@@ -64,6 +70,28 @@ def under_header(rows: pl.DataFrame, first_line: int, name: str) -> tuple[pl.Dat
     return rows, notes
 
 
+def _with_tiers_joined(rows: pl.DataFrame, first_line: int) -> tuple[pl.DataFrame, int]:
+    """pandas saves sktime's columns as a row each for the variable, the level and the side."""
+    top, *below = rows.head(4).rows()
+    keys = next((place for place, cell in enumerate(top) if cell), 0)
+
+    def is_tier(row: Sequence[str | None]) -> bool:
+        return not any(row[:keys]) and all(_TIER.fullmatch(cell or "") for cell in row[keys:])
+
+    tiers = list(takewhile(is_tier, below[:2])) if keys and all(top[keys:]) else []
+    if not tiers:
+        return rows, first_line
+    rest = below[len(tiers) :]
+    # The names of the index, if it has any, come on a row of their own.
+    named = bool(rest) and not any(rest[0][keys:])
+    titles = [str(title) for title in zip(top, *tiers, strict=True)][keys:]
+    header = pl.DataFrame(
+        [[*(rest[0] if named else top)[:keys], *titles]], rows.schema, orient="row"
+    )
+    skipped = len(tiers) + named
+    return pl.concat([header, rows.slice(skipped + 1)]), first_line + skipped
+
+
 def _name_the_unnamed(rows: pl.DataFrame, titles: dict[str, str], name: str) -> list[str]:
     """Add a title for a column of dates that has none. Other such columns are left out."""
     last = rows.get_column_index(list(titles)[-1])
@@ -74,7 +102,7 @@ def _name_the_unnamed(rows: pl.DataFrame, titles: dict[str, str], name: str) -> 
         line, cell = rows.select(LINE, cells.name).drop_nulls().row(0)
         if number > last:
             raise beyond_header(line, cell, name)
-        if is_date(cell) and not _has_time(rows, titles, cells):
+        if (is_date(cell) or _R_TIME.fullmatch(cell)) and not _has_time(rows, titles, cells):
             titles[cells.name] = "time"
             notes.append(f"column {number} of {name} has no name and holds dates: called 'time'")
         else:

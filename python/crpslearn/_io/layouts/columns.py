@@ -1,5 +1,6 @@
 """A column for each model, or several with the model's name and a level, as in "ETS-lo-80"."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
@@ -16,6 +17,7 @@ from ..frames import by_level, headers_of
 from ..headers import Header, bound_columns, checked_levels, is_certain, is_nixtlas, read_headers
 from ..notes import not_used, warning
 from ..options import INTERVAL_OPTION, POINT_OPTION, TableOptions
+from ..parameters import SPREADS
 from ..reshape import EXPERT, LEVEL, Long, melt, without
 from ..roles import Roles, outcome_column
 from .layout import Layout
@@ -23,7 +25,7 @@ from .layout import Layout
 #: Columns of numbers that are never a model's.
 _NO_MODELS = [
     *("index", "level_0", "Unnamed: 0", "...1", "row", "row_number", "id", "fold", "window"),
-    *("hour", "minute", "weekday", "day_of_week", *HORIZONS),
+    *("period", "hour", "minute", "weekday", "day_of_week", *HORIZONS),
     *(name for part in DATE_PARTS.values() for name in part),
 ]
 OPTIONS = {"point_as_median": POINT_OPTION, "interval": INTERVAL_OPTION}
@@ -55,6 +57,12 @@ def without_bounds(table: Table, keep: Collection[str] = ()) -> Table:
 def _holds_forecasts(table: Table, name: str) -> bool:
     is_index = among(name, _NO_MODELS) or (name == "X" and _counts_rows(table.frame[name]))
     return not is_index and table.holds_numbers(name)
+
+
+def _is_parameter(name: str, models: Collection[str]) -> bool:
+    """Beside a model's intervals, neuralforecast may add "M-loc" and "M-scale"."""
+    is_spread = among(re.split(r"[\s_.-]", name)[-1], SPREADS)
+    return is_spread or any(name.startswith(f"{model}-") for model in models)
 
 
 def _counts_rows(column: pl.Series) -> bool:
@@ -102,6 +110,8 @@ def reshape(
         checked_interval(interval),
     )
     bare = [name for name in rest if name not in headers and _holds_forecasts(table, name)]
+    models = {header.prefix for header in headers.values()}
+    bare = [name for name in bare if not _is_parameter(name, models)]
     if not headers and not bare:
         raise DataError(f"{table.name} has no columns of forecasts")
     levels = checked_levels(headers, table.name)
@@ -109,14 +119,13 @@ def reshape(
         name: (header.prefix, levels[name]) for name, header in headers.items()
     }
     spelt = {levels[name]: headers[name].suffix for name in sorted(headers, reverse=True)}
-    models = {header.prefix for header in headers.values()}
     # A bare column is its model's point forecast, also in another letter case.
     folded = {model.casefold(): model for model in models - set(bare)}
     owners = {name: folded.get(name.casefold(), name) for name in bare}
     points = [name for name in bare if owners[name] not in models]
     # Where point forecasts alone bring in the level 0.5, it takes those of all models.
     as_median = point_as_median or interval is not None or (points and 0.5 not in spelt)
-    cells |= {name: (name, None if headers else 0.5) for name in points}
+    cells |= {name: (name, None) for name in points}
     for name, model in owners.items():
         if as_median and model in models and (model, 0.5) not in cells.values():
             cells[name] = (model, 0.5)

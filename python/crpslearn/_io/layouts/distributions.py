@@ -20,11 +20,22 @@ from .layout import Layout
 _FAMILY = ["distribution", "family", "dist"]
 
 
+def _without_prefix(table: Table) -> Table:
+    """darts puts the variable's name before each parameter, as in "price_mu" and "price_sigma"."""
+    prefixes = [name.removesuffix("mu") for name in table.columns if name.endswith("_mu")]
+    if len(prefixes) != 1 or table.has(*CENTRES, *SPREADS):
+        return table
+    names = {name: name.removeprefix(prefixes[0]) for name in table.columns}
+    unique = len(set(names.values())) == len(names)
+    return table.holding(table.frame.rename(names)) if unique else table
+
+
 def _detect(table: Table, options: Mapping[str, Any]) -> bool:
     if "distribution" in options or "parameters" in options:
         return True
     if read_headers(table.columns):
         return False
+    table = _without_prefix(table)
     named = table.has(*_FAMILY) and not table.has(*USUAL["value"])
     return named or (table.has(*SPREADS) and table.has(*CENTRES))
 
@@ -46,7 +57,7 @@ def _reshape(
     parameters: Mapping[str, str] | None = None,
     levels: Sequence[float] | None = None,
 ) -> Long:
-    table = table.numbered()
+    table = table.numbered() if parameters else _without_prefix(table).numbered()
     grid, given = wanted_levels(levels), dict(parameters or {})
     series = options.get("series")
     keys = [series] if isinstance(series, str) else list(series or ())

@@ -18,7 +18,7 @@ from ..inputs import Inputs
 from ..notes import raise_warnings
 from ..options import check_options
 from ..reshape import Long
-from ..roles import with_own_names
+from ..roles import Roles, with_own_names
 from ..windows import ORIGIN
 from . import columns, distributions, hubverse, long, nixtla, samples, wide
 from .layout import Layout
@@ -119,6 +119,8 @@ def _made_long(
         options = {**options, "time": options.get("target_time") or AUTO, "target_time": None}
     shared: Any = {name: value for name, value in options.items() if name not in own_names}
     own = {name: options[name] for name in options.keys() & layout.options.keys()}
+    # A key that is missing is reported while the columns are still the user's own.
+    Roles.of(table, shared | {"expert": None})
     made = layout.reshape(table, shared, **own)
     return replace(made, options=shared, is_window=made.is_window or lost_origin)
 
