@@ -13,6 +13,7 @@ pub mod engine;
 pub mod error;
 pub mod layout;
 pub mod learner;
+pub mod levels;
 pub mod loss;
 pub mod parallel;
 pub mod plan;

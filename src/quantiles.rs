@@ -4,6 +4,9 @@ use ndarray::{Array3, Array4, ArrayView4, Axis, Zip};
 
 use crate::sort::sort_line;
 
+/// Single precision holds a level to about this.
+pub const SAME_LEVEL: f64 = 1e-7;
+
 /// The mean of the experts present in each cell. NaN where there are none.
 pub fn centre(experts: ArrayView4<f64>, sorted: bool) -> Array3<f64> {
     let mut centres = experts.map_axis(Axis(3), |cell| {
@@ -18,23 +21,31 @@ pub fn centre(experts: ArrayView4<f64>, sorted: bool) -> Array3<f64> {
     centres
 }
 
+/// The middle value, or the lower of the two. It reorders them.
+#[inline(always)]
+pub fn lower_median(values: &mut [f64]) -> Option<f64> {
+    match *values {
+        [] => None,
+        [a, b, c] => Some(a.min(b).max(a.max(b).min(c))),
+        _ => Some(*values.select_nth_unstable_by((values.len() - 1) / 2, f64::total_cmp).1),
+    }
+}
+
 /// NaN for no values. It reorders them.
 pub fn median(values: &mut [f64]) -> f64 {
     let count = values.len();
     if count == 0 {
         return f64::NAN;
     }
-    let (lower, &mut upper, _) = values.select_nth_unstable_by(count / 2, f64::total_cmp);
     if count % 2 == 1 {
-        upper
-    } else {
-        (lower.iter().fold(f64::MIN, |a, &b| a.max(b)) + upper) / 2.0
+        return lower_median(values).unwrap_or(f64::NAN);
     }
+    let (lower, &mut upper, _) = values.select_nth_unstable_by(count / 2, f64::total_cmp);
+    (lower.iter().fold(f64::MIN, |a, &b| a.max(b)) + upper) / 2.0
 }
 
 /// Each expert's quantiles at `wanted`, linearly between the `levels` it has and NaN beyond them.
 pub fn interpolate(experts: ArrayView4<f64>, levels: &[f64], wanted: &[f64]) -> Array4<f64> {
-    const SAME_LEVEL: f64 = 1e-7;
     let (rounds, marginals, _, count) = experts.dim();
     let mut result = Array4::from_elem((rounds, marginals, wanted.len(), count), f64::NAN);
     let mut known: Vec<(f64, f64)> = Vec::new();

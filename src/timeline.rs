@@ -35,6 +35,8 @@ pub struct Arrival {
     /// (marginal, outcome) pairs.
     pub outcomes: Vec<(usize, f64)>,
     pub importance: f64,
+    /// The steps since the round was issued.
+    pub age: usize,
     /// Whether the round has nothing more to teach after this.
     pub last: bool,
 }
@@ -116,6 +118,7 @@ impl Timeline<'_> {
                         outcomes: vec![(marginal, outcome)],
                         importance: self.importance[(round, marginal)]
                             * self.step_scale.get(due as usize).unwrap_or(&1.0),
+                        age: (due - self.step[round]) as usize,
                         last: false,
                     }),
                 }

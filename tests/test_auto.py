@@ -91,4 +91,4 @@ def test_it_learns_per_series_where_series_differ():
         cl.Forecasts.from_arrays(*map(np.stack, zip(first, second, strict=True)), LEVELS)
     )
     assert np.diag(result.final_weights.mean((1, 2))).min() > 0.8
-    assert "per-series" in result.summary().notes[1]
+    assert any("per-series" in note for note in result.notes)

@@ -13,9 +13,11 @@ from crpslearn._stages import presets
 from crpslearn._stages.stage import KINDS
 
 RECIPES = {
-    **{name: (name, {}) for name in ("auto", "auto_1", "pointwise")},
+    **{name: (name, {}) for name in ("auto", "auto_1")},
     "bounded": ("auto", {"lower": -0.5, "upper": 2.0}),
     "unpooled": ("auto", {"pool": False}),
+    "ensembles": ([cl.Average("trimmed_mean", skill=3), SMOOTHED, cl.Average(best=2)], {}),
+    "levels": ("linear_pool", {"levels": [0.2, 0.7], "correct": True, "transform": "asinh"}),
     "grid": ([cl.Params(forget=0.2), SMOOTHED], {"calibrate": [0.3, 0.05], "pool": True}),
 }
 CASES = {
@@ -36,7 +38,7 @@ def test_contract(recipe, case, check):
 
 
 def stages_of(model, options):
-    return presets.recipe_for(presets.checked(model), Options(**options), is_panel=True).stages
+    return presets.recipe_for(presets.checked(model), Options(**options), True, 1).stages
 
 
 def test_the_contract_meets_every_kind_of_stage():

@@ -21,6 +21,7 @@ from ._model.updates import UpdateReport
 from ._public import adopt as _adopt
 from ._result.result import Result
 from ._result.summary import Summary
+from ._spec.average import Average
 from ._spec.grid import grid
 from ._spec.params import Basis, Params, Smooth
 from .errors import (
@@ -37,6 +38,7 @@ from .errors import (
 __version__ = _version("crpslearn")
 
 __all__ = [
+    "Average",
     "Basis",
     "Combiner",
     "ConflictError",

@@ -61,3 +61,17 @@ pub fn interpolate<'py>(
     let (py, experts) = (experts.py(), experts.as_array());
     py.detach(|| quantiles::interpolate(experts, &levels, &wanted)).into_pyarray(py)
 }
+
+#[pyfunction]
+pub fn extend_levels<'py>(
+    py: Python<'py>,
+    experts: PyReadonlyArray4<f64>,
+    levels: Vec<f64>,
+    wanted: Vec<f64>,
+    runtime: Runtime,
+) -> PyResult<Bound<'py, PyArray1<f64>>> {
+    let (values, (_, count)) = (experts.as_slice()?, cells_and_experts(&experts)?);
+    crate::error::expect_length("levels", levels.len(), experts.shape()[2])?;
+    let extend = || Ok(crate::levels::extend(values, count, &levels, &wanted));
+    Ok(runtime.run(py, &Control::default(), extend)?.into_pyarray(py))
+}

@@ -13,7 +13,7 @@ use pyo3::prelude::*;
 #[pymodule]
 mod _core {
     #[pymodule_export]
-    use super::arrays::{centre, fingerprints, interpolate, survey};
+    use super::arrays::{centre, extend_levels, fingerprints, interpolate, survey};
     #[pymodule_export]
     use super::batch::{apply_batch, conformal_forecasts, fit_batch, shifting_choices};
     #[pymodule_export]

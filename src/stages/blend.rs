@@ -24,7 +24,14 @@ pub struct Blend {
     /// Whether the leader takes all. Otherwise a share shrinks by a factor of e for each mean
     /// step's loss by which it trails.
     select: bool,
+    /// If given, no update counts for more than [`LARGEST_STEP`] mean ones, and no rival leads or
+    /// trails the first in one update by more than this share of a mean one.
+    cap: Option<f64>,
+    /// Whether the standard errors allow for forecasts whose horizons overlap.
+    overlap: bool,
 }
+
+const LARGEST_STEP: f64 = 10.0;
 
 /// A group's scores, each with an entry for every rival: the discounted sums of losses, of squared
 /// leads over the first rival, and of updates.
@@ -61,7 +68,11 @@ impl Stage for Blend {
                     let mut scores = Scores::of(scores);
                     if !arrivals.is_empty() {
                         let news = step_losses(stretch, &table, schedule, arrivals, &mut losses);
-                        self.update(&mut scores, &news);
+                        self.update(
+                            &mut scores,
+                            news,
+                            if self.overlap { mean_age(arrivals) } else { 1.0 },
+                        );
                     }
                     self.write_shares(&scores, shares);
                 };
@@ -76,13 +87,34 @@ impl Stage for Blend {
         )?;
 
         let (size, bounds) = (marginals * levels, self.bounds(stretch));
-        let rows = issued.par_chunks_exact_mut(size).zip(shares.par_chunks_exact(count));
-        rows.enumerate().skip(stretch.held).for_each(|(round, (forecast, shares))| {
-            for (rival, &share) in rivals.iter().zip(shares).filter(|pair| *pair.1 > 0.0) {
-                for (sum, &value) in forecast.iter_mut().zip(&rival[round * size..]) {
-                    *sum += share * bounds.clip(value);
-                }
-            }
+        let change = arrays.take("change", &[rounds, 2])?.par_chunks_exact_mut(2);
+        let rows = (issued.par_chunks_exact_mut(size), shares.par_chunks_exact(count), change);
+        rows.into_par_iter().enumerate().skip(stretch.held).for_each(|(round, row)| {
+            let (forecast, shares, change) = row;
+            with_best_instructions(
+                #[inline(always)]
+                || {
+                    for (rival, &share) in rivals.iter().zip(shares).filter(|pair| *pair.1 > 0.0) {
+                        for (sum, &value) in forecast.iter_mut().zip(&rival[round * size..]) {
+                            *sum += share * bounds.clip(value);
+                        }
+                    }
+                    let lines =
+                        rivals[0][round * size..].chunks(levels).zip(forecast.chunks(levels));
+                    let outcomes = stretch.timeline.outcomes.row(round);
+                    for ((first, own), &outcome) in
+                        lines.zip(outcomes).filter(|_| self.evidence.is_some())
+                    {
+                        let before = stretch.line_loss(first, outcome, bounds);
+                        change[0] += before;
+                        change[1] += if shares[0] < 1.0 {
+                            stretch.line_loss(own, outcome, bounds)
+                        } else {
+                            before
+                        };
+                    }
+                },
+            )
         });
         Ok(())
     }
@@ -118,12 +150,21 @@ impl Blend {
         table
     }
 
-    fn update(&self, scores: &mut Scores, news: &[f64]) {
+    fn update(&self, scores: &mut Scores, mut news: Vec<f64>, overlap: f64) {
         let keep = 1.0 - self.forget;
+        let usual = scores.loss[0] / scores.updates[0];
+        if let Some(cap) = self.cap.filter(|_| usual > 0.0) {
+            let least = news.iter().fold(f64::MAX, |a, &b| a.min(b));
+            let (first, scale) = (news[0], (LARGEST_STEP * usual / least).min(1.0));
+            let base = (scale * first).min(scale * least + cap * usual);
+            for loss in &mut news {
+                *loss = base + (scale * (*loss - first)).clamp(-cap * usual, cap * usual);
+            }
+        }
         for (rival, loss) in news.iter().enumerate() {
             scores.loss[rival] = keep * scores.loss[rival] + loss;
             scores.squared_lead[rival] =
-                keep * keep * scores.squared_lead[rival] + (news[0] - loss).powi(2);
+                keep * keep * scores.squared_lead[rival] + overlap * (news[0] - loss).powi(2);
             scores.updates[rival] = keep * scores.updates[rival] + 1.0;
         }
     }
@@ -150,6 +191,13 @@ impl Blend {
         let total: f64 = shares.iter().sum();
         shares.iter_mut().for_each(|share| *share /= total);
     }
+}
+
+fn mean_age(arrivals: &[Arrival]) -> f64 {
+    let cells = |of: fn(&Arrival) -> usize| {
+        arrivals.iter().map(|it| of(it) * it.outcomes.len()).sum::<usize>()
+    };
+    cells(|it| it.age) as f64 / cells(|_| 1) as f64
 }
 
 /// Each rival's loss in one update. Each round's own share of it is added to `by_round`.

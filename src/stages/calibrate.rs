@@ -7,7 +7,7 @@
 use rayon::prelude::*;
 use serde::Deserialize;
 
-use super::{Arrays, Stage, Stretch};
+use super::{Arrays, DEVIATION_OVER_ERROR, LARGEST_ERROR, Stage, Stretch};
 use crate::error::Result;
 use crate::timeline::{Arrival, Schedule};
 
@@ -22,6 +22,9 @@ pub struct Calibrate {
     shared: f64,
     /// How much of the running error is dropped for each new one.
     error_decay: f64,
+    /// Whether a forecast without spread takes the running error as its unit, and teaches nothing
+    /// if that is zero too; and whether one error's effect on the running error is limited.
+    guarded: bool,
 }
 
 impl Stage for Calibrate {
@@ -36,11 +39,12 @@ impl Stage for Calibrate {
             offsets.par_chunks_exact_mut(2 * marginals * levels),
             stretch.series_by_group(errors),
             stretch.rows_by_group(issued),
+            stretch.rows_by_group(arrays.take("units", &[rounds, marginals])?),
         );
-        groups.into_par_iter().try_for_each(|(schedule, offsets, errors, issued)| {
+        groups.into_par_iter().try_for_each(|(schedule, offsets, errors, issued, units)| {
             let (schedule, scores) = (&schedule, &scores[..]);
             let mut group =
-                Group { settings: self, stretch, schedule, scores, offsets, errors, issued };
+                Group { settings: self, stretch, schedule, scores, offsets, errors, issued, units };
             for step in schedule.lasting_steps() {
                 stretch.control.check()?;
                 if !step.arrivals.is_empty() {
@@ -65,6 +69,7 @@ struct Group<'a, 's> {
     /// the spread of a point forecast, which has none of its own.
     errors: &'a mut [f64],
     issued: Vec<&'a mut [f64]>,
+    units: Vec<&'a mut [f64]>,
 }
 
 impl Group<'_, '_> {
@@ -75,33 +80,42 @@ impl Group<'_, '_> {
 
     fn learn(&mut self, arrivals: &[Arrival]) {
         let (_, marginals, levels) = self.stretch.shape();
-        let &Calibrate { rate, quick_rate, decay, shared, error_decay } = self.settings;
+        let &Calibrate { rate, quick_rate, decay, shared, error_decay, guarded } = self.settings;
         let mut excess = vec![0.0; marginals * levels];
+        // By marginal: the importance of the outcomes without a unit, and of all.
+        let mut idle = vec![(0.0, 0.0); marginals];
         for arrival in arrivals {
             for &(d, outcome) in &arrival.outcomes {
+                let unit = self.units[arrival.round][d];
+                let importance = if guarded && unit == 0.0 { 0.0 } else { arrival.importance };
+                idle[d] =
+                    (idle[d].0 + arrival.importance - importance, idle[d].1 + arrival.importance);
                 let (mut error, mut count) = (0.0, 0.0);
                 let line = self.issued[arrival.round][d * levels..].iter().zip(self.stretch.levels);
                 for ((&issued, level), excess) in line.zip(&mut excess[d * levels..]) {
                     if !issued.is_nan() {
                         // Rounding must not decide a tie, which counts make common.
                         let covered = outcome <= issued + 1e-12 * issued.abs();
-                        *excess += arrival.importance * (f64::from(covered) - level);
+                        *excess += importance * (f64::from(covered) - level);
                         (error, count) = (error + (outcome - issued).abs(), count + 1.0);
                     }
                 }
                 if count > 0.0 {
                     let running = self.running_error(arrival.round, d);
-                    running[0] = (1.0 - error_decay) * running[0] + error / count;
+                    let most = if guarded && unit > 0.0 { LARGEST_ERROR * unit } else { f64::MAX };
+                    running[0] = (1.0 - error_decay) * running[0] + (error / count).min(most);
                     running[1] = (1.0 - error_decay) * running[1] + 1.0;
                 }
             }
         }
+        let active = idle.iter().map(|&(idle, all)| if all > 0.0 { 1.0 - idle / all } else { 1.0 });
+        let active = active.sum::<f64>().max(1.0);
         let (lasting, quick) = self.offsets.split_at_mut(marginals * levels);
         for p in 0..levels {
             let cells = (p..marginals * levels).step_by(levels);
             let total: f64 = cells.clone().map(|cell| excess[cell]).sum();
             for cell in cells {
-                let step = shared * total / marginals as f64 + (1.0 - shared) * excess[cell];
+                let step = shared * total / active + (1.0 - shared) * excess[cell];
                 lasting[cell] -= rate * step;
                 quick[cell] = (1.0 - decay) * quick[cell] - quick_rate * step;
             }
@@ -120,16 +134,21 @@ impl Group<'_, '_> {
         for (d, line) in forecast.chunks_exact(levels).enumerate() {
             present.clear();
             present.extend((0..levels).filter(|&p| !line[p].is_nan()));
-            // Both spreads estimate a standard deviation, as if errors were normal.
+            // Both units estimate a standard deviation, as if errors were normal.
+            let running = self.running_error(position, d);
+            let running = DEVIATION_OVER_ERROR * running[0] / running[1].max(1.0);
             let spread = match present[..] {
                 [low, .., high] => {
-                    (line[high] - line[low]).abs() / (self.scores[high] - self.scores[low])
+                    Some((line[high] - line[low]).abs() / (self.scores[high] - self.scores[low]))
                 }
-                _ => {
-                    let running = self.running_error(position, d);
-                    std::f64::consts::FRAC_PI_2.sqrt() * running[0] / running[1].max(1.0)
-                }
+                _ => None,
             };
+            let least = present.first().map_or(f64::MAX, |&p| 1e-9 * line[p].abs());
+            let spread = match self.settings.guarded {
+                true => spread.into_iter().chain([running]).find(|&it| it > least).unwrap_or(0.0),
+                false => spread.unwrap_or(running),
+            };
+            self.units[position][d] = spread;
             let offset =
                 |p: usize| self.offsets[d * levels + p] + self.offsets[size + d * levels + p];
             shifted.clear();

@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 use serde::Deserialize;
 
-use super::{Arrays, Stage, Stretch};
+use super::{Arrays, Bounds, Stage, Stretch};
 use crate::error::Result;
 use crate::quantiles::median;
 
@@ -11,23 +11,100 @@ use crate::quantiles::median;
 pub struct Fence {
     /// How many median absolute deviations an expert may lie from the experts' median.
     width: f64,
+    /// The least deviation, as a share of the median forecast's range over the levels.
+    floor: f64,
 }
+
+/// A normal forecast's deciles span about this many times its typical loss.
+const RANGE_OVER_LOSS: f64 = 10.0;
 
 impl Stage for Fence {
     fn run(&self, stretch: &Stretch, arrays: &mut Arrays) -> Result<()> {
-        let (values, experts) = stretch.expert_values()?;
-        let fenced = arrays.take("experts", &[values.len()])?;
-        let cells = values.par_chunks_exact(experts).zip(fenced.par_chunks_exact_mut(experts));
-        cells.for_each_init(Vec::new, |present, (cell, fenced)| {
-            present.clear();
-            present.extend(cell.iter().filter(|value| !value.is_nan()));
-            let centre = median(present);
-            present.iter_mut().for_each(|value| *value = (*value - centre).abs());
-            let reach = self.width * median(present);
-            for (fenced, &value) in fenced.iter_mut().zip(cell) {
-                *fenced = super::Bounds(centre - reach, centre + reach).clip(value);
-            }
-        });
+        let ((rounds, marginals, levels), (values, experts)) =
+            (stretch.shape(), stretch.expert_values()?);
+        let (line, size) = (levels * experts, marginals * levels * experts);
+        let rows = (
+            values.par_chunks_exact(size),
+            arrays.take("experts", &[values.len()])?.par_chunks_exact_mut(size),
+            arrays.take("typical", &[rounds])?.par_iter(),
+            arrays.take("failed", &[rounds, experts])?.par_chunks_exact(experts),
+            arrays.take("pulled", &[rounds, experts])?.par_chunks_exact_mut(experts),
+            arrays.take("dropped", &[rounds, experts])?.par_chunks_exact_mut(experts),
+        );
+        let scratch = || (Vec::new(), vec![false; experts]);
+        rows.into_par_iter().enumerate().for_each_init(
+            scratch,
+            |(sound, outside), (round, row)| {
+                let (given, fenced, &typical, failed, pulled, dropped) = row;
+                fenced.copy_from_slice(given);
+                for line in fenced.chunks_exact_mut(line) {
+                    if !self.pull_in(line, failed, typical, sound, outside) {
+                        continue;
+                    }
+                    for expert in (0..experts).filter(|&expert| outside[expert]) {
+                        // A failed expert is left out only of the cells that a sound one has filled.
+                        let cells = line.chunks_exact_mut(experts).filter(|_| failed[expert] > 0.0);
+                        for cell in cells {
+                            if sound_values(cell, failed).next().is_some() {
+                                cell[expert] = f64::NAN;
+                            }
+                        }
+                        let counts =
+                            if failed[expert] > 0.0 { &mut *dropped } else { &mut *pulled };
+                        counts[expert] += f64::from(round >= stretch.held);
+                    }
+                    outside.fill(false);
+                }
+            },
+        );
         Ok(())
+    }
+}
+
+fn sound_values<'a>(cell: &'a [f64], failed: &'a [f64]) -> impl Iterator<Item = f64> + 'a {
+    cell.iter().zip(failed).filter(|(value, flag)| !value.is_nan() && **flag == 0.0).map(|it| *it.0)
+}
+
+impl Fence {
+    /// Fences one marginal's cells. Marks the experts that lay `outside`, and says if any did.
+    fn pull_in(
+        &self,
+        line: &mut [f64],
+        failed: &[f64],
+        typical: f64,
+        sound: &mut Vec<f64>,
+        outside: &mut [bool],
+    ) -> bool {
+        let experts = failed.len();
+        let centre_of = |cell: &[f64], sound: &mut Vec<f64>| {
+            sound.clear();
+            sound.extend(sound_values(cell, failed));
+            Some(median(sound)).filter(|centre| !centre.is_nan())
+        };
+        let low = line.chunks_exact(experts).find_map(|cell| centre_of(cell, sound));
+        let high = line.chunks_exact(experts).rev().find_map(|cell| centre_of(cell, sound));
+        let range = low.zip(high).map_or(0.0, |(low, high)| (high - low).abs());
+        let least = self.floor * if range > 0.0 { range } else { RANGE_OVER_LOSS * typical };
+        let mut any = false;
+        for cell in line.chunks_exact_mut(experts) {
+            let (mut lowest, mut highest) = (f64::INFINITY, f64::NEG_INFINITY);
+            for &value in &*cell {
+                lowest = if value < lowest { value } else { lowest };
+                highest = if value > highest { value } else { highest };
+            }
+            if highest - lowest <= self.width * least {
+                continue;
+            }
+            let Some(centre) = centre_of(cell, sound) else { continue };
+            sound.iter_mut().for_each(|value| *value = (*value - centre).abs());
+            let reach = self.width * median(sound).max(least);
+            for (value, outside) in cell.iter_mut().zip(&mut *outside) {
+                let fenced = Bounds(centre - reach, centre + reach).clip(*value);
+                // What rounding alone sets apart is not worth a note.
+                let moved = (fenced - *value).abs() > 1e-12 * fenced.abs();
+                (*value, *outside, any) = (fenced, *outside | moved, any | moved);
+            }
+        }
+        any
     }
 }

@@ -3,9 +3,14 @@
 //! A stage's settings are a struct that Python writes as JSON. It reads a [`Stretch`], and writes
 //! its state and its output into [`Arrays`] that Python owns.
 
+mod average;
 mod blend;
 mod calibrate;
+mod correct;
 mod fence;
+mod regression;
+mod score;
+mod spread;
 
 use std::collections::HashMap;
 
@@ -19,6 +24,15 @@ use crate::error::{Error, Result, expect_length};
 use crate::loss::Loss;
 use crate::timeline::{Schedule, Timeline};
 
+/// A normal distribution's standard deviation over its mean absolute value.
+const DEVIATION_OVER_ERROR: f64 = 1.253_314_137_315_500_3;
+/// One error counts in a running error for at most this many units.
+const LARGEST_ERROR: f64 = 10.0;
+
+pub fn normal_score(level: f64) -> f64 {
+    Normal::standard().inverse_cdf(level)
+}
+
 pub trait Stage {
     fn run(&self, stretch: &Stretch, arrays: &mut Arrays) -> Result<()>;
 }
@@ -29,9 +43,13 @@ pub fn read<'de, D: serde::Deserializer<'de>>(
     settings: D,
 ) -> std::result::Result<Box<dyn Stage + Sync>, D::Error> {
     Ok(match kind {
+        "average" => Box::new(average::Average::deserialize(settings)?),
         "blend" => Box::new(blend::Blend::deserialize(settings)?),
         "calibrate" => Box::new(calibrate::Calibrate::deserialize(settings)?),
+        "correct" => Box::new(correct::Correct::deserialize(settings)?),
         "fence" => Box::new(fence::Fence::deserialize(settings)?),
+        "score" => Box::new(score::Score::deserialize(settings)?),
+        "spread" => Box::new(spread::Spread::deserialize(settings)?),
         _ => return Err(serde::de::Error::custom(format!("there is no stage {kind:?}"))),
     })
 }
@@ -41,6 +59,8 @@ pub struct Stretch<'a> {
     pub levels: &'a [f64],
     pub loss: Loss,
     pub bounds: Bounds,
+    /// Whether crossing quantiles are put in order.
+    pub sort: bool,
     /// By round, marginal, level and expert.
     pub experts: ArrayView4<'a, f64>,
     /// The forecasts made so far, each by round, marginal and level.
@@ -99,7 +119,7 @@ impl<'a> Stretch<'a> {
 
     /// The levels' standard normal quantiles.
     pub fn normal_scores(&self) -> Vec<f64> {
-        self.levels.iter().map(|&level| Normal::standard().inverse_cdf(level)).collect()
+        self.levels.iter().map(|&level| normal_score(level)).collect()
     }
 
     pub fn schedules(&self) -> Result<Vec<Schedule>> {
@@ -145,6 +165,10 @@ impl Bounds {
 pub struct Arrays<'a>(pub HashMap<&'a str, &'a mut [f64]>);
 
 impl<'a> Arrays<'a> {
+    pub fn length(&self, name: &str) -> usize {
+        self.0.get(name).map_or(0, |array| array.len())
+    }
+
     pub fn take(&mut self, name: &str, shape: &[usize]) -> Result<&'a mut [f64]> {
         let array = self.0.remove(name);
         let array = array.ok_or_else(|| Error::Data(format!("the stage has no array {name:?}")))?;

@@ -11,6 +11,7 @@ from .._spec.options import CombineOptions, Options, split_options
 from .._stages import presets
 from .._stages.presets import Specification
 from .awake import confidence_in
+from .levels import on_levels, repeated_over
 
 
 def combine(
@@ -27,8 +28,8 @@ def combine(
 
     Args:
         data: The experts' forecasts and the outcomes.
-        params: How to combine: the name of a preset, one `Params`, or a list of them to select from
-            online. The default, "auto", needs no tuning.
+        params: How to combine: the name of a preset, a `Params` or an `Average`, or a list of
+            them to select from online. The default, "auto", needs no tuning.
         awake: A confidence from 0 to 1 for each step and expert, as an array or a mapping by
             expert. It scales that expert's weight, and what is learned about it.
         **options: How to learn, and how to run.
@@ -51,7 +52,7 @@ def combine(
         (30, 3)
     """
     candidates, (saved, resources) = _specified(params, options)
-    rounds = rounds_in(data)
+    rounds = on_levels(rounds_in(data), saved, None, resources.threads)
     model = Model.first(candidates, saved, rounds)
     return _issued(model, rounds, resources, awake, learn=True, remember=False)[1]
 
@@ -68,6 +69,8 @@ def _issued(
         # The weights are those of all the model's experts, so the result's data have them all.
         values = schema.narrowed(rounds, schema.experts_in(rounds)[0])
         rounds = rounds.of_experts(values, schema.experts)
+    if model.issued_levels != schema.levels and len(schema.levels) == 1:
+        rounds = repeated_over(rounds, model.issued_levels)
     bounds = (options.lower, options.upper)
     return after, Result(
         rounds, predictions, trace, loss=options.loss, sort=options.sort, bounds=bounds

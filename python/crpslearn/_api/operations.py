@@ -19,6 +19,7 @@ from .._text import JOINER, label_key, shown, some
 from ..errors import DataError, ParameterError
 from . import admission, reading
 from .combiner import _issued
+from .levels import on_levels
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Call:
 def run(
     contents: Contents, rounds: Rounds, call: Call, on_conflict: OnConflict
 ) -> tuple[Contents, Result]:
-    rounds = admission.without_retired(rounds, contents)
+    rounds = _prepared(rounds, contents, call)
     outcomes = rounds.labels.outcomes
     if contents.model:
         rounds = contents.model.continuing(rounds, may_repeat=False)
@@ -50,7 +51,7 @@ def run(
 def predict(
     contents: Contents, rounds: Rounds, call: Call, replaces: bool, allow_gap: bool
 ) -> tuple[Contents, Result]:
-    rounds = admission.without_retired(rounds, contents)
+    rounds = _prepared(rounds, contents, call)
     model = contents.model or Model.first(contents.method, contents.options, rounds)
     rounds = model.continuing(rounds, may_repeat=True, replaces=replaces)
     withdrawal = None
@@ -67,6 +68,11 @@ def predict(
     if withdrawal and contents.model:
         contents = replace(contents, model=withdrawal.completed(contents.model))
     return contents, result
+
+
+def _prepared(rounds: Rounds, contents: Contents, call: Call) -> Rounds:
+    rounds = admission.without_retired(rounds, contents)
+    return on_levels(rounds, contents.options, contents.model, call.resources.threads)
 
 
 def _issue(

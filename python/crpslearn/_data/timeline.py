@@ -20,7 +20,7 @@ class Timeline:
 
     groups: int
     group: Ints
-    #: The step of this call that issues each round; -1 for a held one.
+    #: The step of this call that issues each round; negative for a held one.
     step: Ints
     #: By round and marginal: the step at which the outcome is learned, or -1 for never.
     due: Ints
@@ -65,7 +65,7 @@ class Timeline:
         return type(self)(
             self.groups,
             group,
-            np.maximum(self.step[rows] - start[group], -1),
+            self.step[rows] - start[group],
             np.maximum(due - start[group, None], -1),
             self.outcomes[rows],
             self.importance[rows],

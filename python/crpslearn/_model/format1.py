@@ -86,7 +86,7 @@ def _learners(recipe: Plain, old: Arrays, issued: Any) -> Iterator[tuple[Plain, 
     if not recipe["blended"]:
         yield stage(0, len(learners), "")
         return
-    yield {"kind": "fence", "width": recipe["fence"]}, {}
+    yield {"kind": "fence", "width": recipe["fence"], "floor": 0}, {}
     for index, learner in enumerate(learners):
         yield stage(index, 1, "fenced " * learner["fenced"] + _name(learner["params"]))
     blend = _blend(recipe, "learners") | {"start": [recipe["head_start"]], "bounded": False}
@@ -110,7 +110,9 @@ def _trackers(recipe: Plain, old: Arrays, issued: Any) -> Iterator[tuple[Plain, 
         settings = {key: trackers[index][key] for key in ("rate", "quick_rate", "decay", "pooled")}
         names = ("offsets", "errors", "issued")
         state = {name: old[f"refinements/tracker{index}.{name}"] for name in names}
-        yield {"kind": "calibrate", "shared": 0.7, "error_decay": 0.1, **settings}, state
+        state["units"] = np.ones(issued.shape[:2])
+        settings |= {"shared": 0.7, "error_decay": 0.1, "guarded": False}
+        yield {"kind": "calibrate", **settings}, state
     changes = {"evidence": recipe["evidence"], "skip": int(not starts_plain)}
     scores = old["refinements/trackers"]
     yield _blend(recipe, "calibration") | changes, {"scores": scores, "issued": issued}
@@ -118,6 +120,7 @@ def _trackers(recipe: Plain, old: Arrays, issued: Any) -> Iterator[tuple[Plain, 
 
 def _blend(recipe: Plain, of: str) -> Plain:
     fixed: Plain = {"start": [], "evidence": None, "bounded": True, "select": False, "skip": 0}
+    fixed |= {"cap": None, "overlap": False}
     return {
         "kind": "blend",
         "of": of,

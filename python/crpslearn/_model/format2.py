@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from .._spec.average import Average, average_from_json, average_to_json
 from .._spec.options import Options
 from .._spec.params import from_json, to_json
-from .._stages.presets import LATEST_AUTO
+from .._stages.presets import LATEST_AUTO, Candidate
 from .._stages.recipe import Recipe
 from .._stages.stage import Arrays
 from .._types import Bools
@@ -80,7 +81,7 @@ def written(contents: Contents) -> tuple[dict[str, Any], Arrays]:
     # Even a model that has met no data keeps the version of the default that it was made with.
     method = LATEST_AUTO if method == "auto" else method
     header: dict[str, Any] = {
-        "params": method if isinstance(method, str) else [to_json(each) for each in method],
+        "params": method if isinstance(method, str) else [*map(_written_candidate, method)],
         "options": (model or contents).options.saved(),
         "retired": {"experts": contents.retired_experts, "series": contents.retired_series},
         "outcome_reading": contents.outcome_reading,
@@ -149,7 +150,7 @@ def read(header: Mapping[str, Any], arrays: Arrays) -> Contents:
         earlier = _model_of(recipe, Options.from_saved(saved["options"]), saved, own, predictions)
         checkpoint = Checkpoint(earlier, saved["is_updated"])
     return Contents(
-        method=params if isinstance(params, str) else tuple(map(from_json, params)),
+        method=params if isinstance(params, str) else tuple(map(_read_candidate, params)),
         options=options,
         model=model,
         checkpoint=checkpoint,
@@ -174,6 +175,14 @@ def _model_of(
     )
     schema = Schema(**_by_attribute(_SCHEMA, saved["schema"]))
     return Model(recipe, options, schema, ledger, Track(**_by_attribute(_TRACK, arrays)), states)
+
+
+def _written_candidate(candidate: Candidate) -> dict[str, Any]:
+    return average_to_json(candidate) if isinstance(candidate, Average) else to_json(candidate)
+
+
+def _read_candidate(saved: Mapping[str, Any]) -> Candidate:
+    return average_from_json(saved) if "method" in saved else from_json(saved)
 
 
 def _by_key(table: Mapping[str, str], value: object) -> dict[str, Any]:

@@ -47,9 +47,12 @@ class Model:
 
     @classmethod
     def first(cls, method: Method, options: Options, rounds: Rounds) -> Self:
-        recipe, schema = recipe_for(method, options, rounds.is_panel), Schema.first(rounds)
+        schema = Schema.first(rounds)
+        recipe = recipe_for(method, options, rounds.is_panel, len(schema.levels))
         ledger = Ledger.empty(len(schema.marginals), len(schema.levels))
-        return cls(recipe, options, schema, ledger, Track.empty(len(schema.levels)))
+        return cls(
+            recipe, options, schema, ledger, Track.empty(len(options.levels or schema.levels))
+        )
 
     def with_outcomes(
         self, outcomes: Outcomes, on_conflict: OnConflict
@@ -123,7 +126,7 @@ class Model:
 
     @property
     def issued_levels(self) -> list[float]:
-        return self.schema.levels
+        return self.options.levels or self.schema.levels
 
     def can_issue(self, rounds: Rounds) -> Bools:
         """Which rounds are next in time, or are repeats of what was issued."""
@@ -154,7 +157,7 @@ class Model:
         entries = self.ledger.entries.take(self.ledger.is_open)
         outcomes = np.where(entries.is_learned, np.nan, entries.outcomes)
         scored = Scored(entries.time, self.ledger.experts, list(entries.predictions), outcomes)
-        return self.track.with_scores(scored, np.array(self.schema.levels), self.options)
+        return self.track.with_scores(scored, np.array(self.issued_levels), self.options)
 
     def _issue_new(
         self,
@@ -183,7 +186,7 @@ class Model:
             options=options,
             marginals=schema.marginals,
             levels=np.array(schema.levels),
-            prior=options.prior_for(shape, schema.experts, schema.first_experts),
+            prior=options.prior_for(shape, schema.experts, schema.first_experts, not self.states),
             starting_regret=options.regret_for(shape, len(schema.experts), schema.first_experts),
             awake=np.concatenate([np.ones((len(held), awake.shape[1])), awake]),
             experts=experts,
@@ -217,7 +220,7 @@ class Model:
         issued = [*self.ledger.entries.predictions[self.ledger.is_open], *forecast.values]
         scored = Scored(entries.time[was_open], experts, issued, taught)
         track = self.track.with_submissions(new.time, present)
-        track = track.with_scores(scored, whole.levels, options)
+        track = track.with_scores(scored, np.array(self.issued_levels), options)
 
         ledger = ledger.keeping(remembered, experts[whole.keep])
         entries = ledger.entries

@@ -31,7 +31,7 @@ def scheduled(
         if pooled and resumes:
             due = np.maximum(due, 1)
         due[np.isnan(rows.outcomes) | rows.learned[:, column]] = -1
-        step[:held] = -1
+        step[:held] = np.minimum(step[:held], -1)
         first_steps = after.first_pool_step - pool_start
         timelines[pooled] = Timeline(
             1 if pooled else len(series_weights),

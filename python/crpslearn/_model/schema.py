@@ -156,7 +156,9 @@ class Schema:
 
     def narrowed(self, rounds: Rounds, array: np.ndarray[Any, Any]) -> Any:
         """An array by row, marginal and perhaps level, on the data's own marginals and levels."""
-        for axis, places in enumerate(self.cells(rounds)[: array.ndim - 1], 1):
+        # Quantiles that were learned from point forecasts keep all their levels.
+        axes = 1 if len(self.levels) == 1 else array.ndim - 1
+        for axis, places in enumerate(self.cells(rounds)[:axes], 1):
             if not _in_order(places, array.shape[axis]):
                 array = array.take(places, axis)
         return array

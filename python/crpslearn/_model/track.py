@@ -58,7 +58,7 @@ class Track:
         return replace(self, experts=experts, last_submission=last)
 
     def with_scores(self, scored: Scored, levels: Floats, options: Options) -> Self:
-        """`levels` are the experts'."""
+        """`levels` are those issued. A point forecast is scored at each of them."""
         rows = np.flatnonzero(~np.isnan(scored.outcomes).all(axis=1))
         if not len(rows):
             return self
@@ -72,7 +72,7 @@ class Track:
             _add(
                 track,
                 step,
-                scored.experts[part],
+                scored.experts[part].repeat(len(levels) // scored.experts.shape[2], axis=2),
                 predictions,
                 scored.outcomes[part],
                 levels,

@@ -24,6 +24,13 @@ class Combination(NamedTuple):
     bounds: tuple[float | None, float | None]
     tuned_steps: int = 0
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the stages did to the experts, and what they had settled on by the end."""
+        trace, experts = self.trace, self.rounds.labels.experts.keys
+        notes = [note for stage, record in trace.stages for note in stage.notes(record, experts)]
+        return (trace.description,) if trace.description else tuple(notes)
+
     def weight_history(self) -> Floats:
         remembered(self.trace.final_weights)
         if self.trace.history is None:

@@ -13,6 +13,7 @@ from .._io.files.writing import write_table
 from .._io.forecasts import Forecasts, read_only
 from .._io.layouts.registry import in_layout
 from .._model.trace import Trace
+from .._spec.average import Average
 from .._spec.grid import varying_parameters
 from .._spec.params import Params
 from .._types import Bools, Floats, Ints
@@ -91,7 +92,12 @@ class Result:
         return self._with_final(self._trace.selected, self._trace.final_selected, -1)
 
     @property
-    def candidates(self) -> tuple[Params, ...]:
+    def notes(self) -> tuple[str, ...]:
+        """What the method did, in sentences: the experts it pulled in, and what it relied on."""
+        return self._combination.notes
+
+    @property
+    def candidates(self) -> tuple[Params | Average, ...]:
         """The settings that were run side by side, in the order of `candidate_losses`."""
         return self._trace.candidates
 

@@ -1,7 +1,7 @@
 """The score table of a `Result`."""
 
 import html
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any
 
@@ -9,11 +9,11 @@ import numpy as np
 import polars as pl
 
 from .._data.rounds import Rounds
-from .._model.trace import Trace
 from .._text import printable
 from .._types import Floats
-from .benchmarks import benchmarks
+from .benchmarks import EQUAL_WEIGHTS, benchmarks
 from .combination import Combination, first_scored
+from .contributions import contributions
 from .losses import evenly_spread, loss_sums, ratio
 from .scale import Transform, on_scale, rounds_on_scale
 from .verdict import cautions, comparisons
@@ -109,16 +109,17 @@ def summarise(combination: Combination, burn_in: int, transform: Transform) -> S
     scale = f" on the {transform} scale" if transform else ""
     left_out = f", after leaving out the first {first:,}" if first else ""
     listed = [f"{count:,} {key.replace('_', ' ')}" for key, count in gaps.items() if count]
+    compared = comparisons(scaled, first, others)
+    equal = compared.get(EQUAL_WEIGHTS)
+    over_equal = equal.loss / equal.benchmark_loss if equal and equal.benchmark_loss else None
     summary.notes = (
         f"Mean {_loss_name(combination)}{scale} over {steps:,} steps{left_out}. "
         "Relative: to the combination, on the same cells.",
         *([f"Gaps in all steps: {', '.join(listed)}."] if listed else []),
-        *_choices(combination.trace, rounds.labels.experts.keys),
+        *contributions(combination.trace, rounds.step >= first, over_equal),
+        *combination.notes,
     )
-    summary.verdict = (
-        *map(str, comparisons(scaled, first, others).values()),
-        *cautions(combination),
-    )
+    summary.verdict = (*map(str, compared.values()), *cautions(combination))
     return summary
 
 
@@ -180,9 +181,3 @@ def _gaps(rounds: Rounds, predictions: Floats) -> dict[str, int]:
         "future_outcomes": int(future.sum()),
         "null_forecasts": int(np.isnan(predictions)[exists].sum()),
     }
-
-
-def _choices(trace: Trace, experts: Sequence[str]) -> list[str]:
-    """What the method had settled on by the end."""
-    notes = [note for stage, record in trace.stages for note in stage.notes(record, experts)]
-    return [trace.description] if trace.description else notes

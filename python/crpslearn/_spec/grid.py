@@ -1,5 +1,6 @@
 """Grids of candidates."""
 
+from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any
 
@@ -43,12 +44,12 @@ def grid(*, sample: int | None = None, seed: int = 0, **choices: Any) -> list[Pa
     return product.sample(count, _checks.integer("seed", seed))
 
 
-def varying_parameters(candidates: tuple[Params, ...]) -> pl.DataFrame:
+def varying_parameters(candidates: Sequence[Any]) -> pl.DataFrame:
     """A row for each candidate, with the parameters in which they differ."""
-    rows, names = [], [item.name for item in fields(Params)]
+    rows = []
     for params in candidates:
         row: dict[str, Any] = {}
-        for name in names:
+        for name in (item.name for item in fields(params)):
             value = getattr(params, name)
             if name.startswith("basis"):
                 row[name] = None if value is None else repr(value)

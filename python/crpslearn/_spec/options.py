@@ -1,8 +1,10 @@
 """The settings that all of a model's candidates share."""
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
+from numbers import Integral
 from typing import Any, Literal, Self, TypedDict
 
 import numpy as np
@@ -12,8 +14,9 @@ from .. import _checks
 from .._runtime import Progress, Resources
 from .._text import label_key, some
 from .._types import Floats
-from ..errors import DataError, ParameterError
+from ..errors import DataError, DataWarning, ParameterError
 from .losses import LOSSES, Loss, checked_parameter
+from .transforms import TRANSFORMS
 
 
 class RunOptions(TypedDict, total=False):
@@ -37,6 +40,12 @@ class CombineOptions(RunOptions, total=False):
         upper: The greatest possible value.
         calibrate: Whether to shift each quantile until outcomes fall below it as often as they
             should. True, False, or a list of rates; by default only "auto" does.
+        correct: Whether to shift the forecast by what recent errors say of the next one, once
+            that has proved to help. By default only "auto" does.
+        levels: The levels to issue; by default, those of the data. Quantiles at other levels are
+            interpolated, and around point forecasts a distribution is learned from past errors.
+        transform: "log1p", "sqrt" or "asinh", to learn and combine on that scale. Forecasts are
+            still issued in the data's units.
         pool: Whether all series of a panel share their weights. By default each learns alone, and
             "auto" tries both.
         series_weights: Each series' weight in a pool, as a mapping or a frame of keys and weights.
@@ -81,6 +90,9 @@ class CombineOptions(RunOptions, total=False):
     loss_parameter: float
     R0: Any
     race: bool
+    correct: bool | None
+    levels: Sequence[float] | None
+    transform: Literal["log1p", "sqrt", "asinh"] | None
 
 
 #: The options' keys in a state file, which are also their public names.
@@ -88,7 +100,7 @@ _FIRST_KEYS = (
     *("loss", "gradient", "sort", "prior", "forget_loss", "pool", "series_weights", "calibrate"),
     *("lower", "upper", "precision", "keep_weights", "expire"),
 )
-_LATER_KEYS = ("loss_parameter", "R0", "race")
+_LATER_KEYS = ("loss_parameter", "R0", "race", "correct", "levels", "transform")
 
 
 @dataclass(frozen=True)
@@ -113,6 +125,9 @@ class Options:
     #: The regret to start from: nested lists that broadcast to (marginals, levels, experts).
     R0: Any = None
     race: bool = False
+    correct: bool | None = None
+    levels: Any = None
+    transform: str | None = None
 
     def __post_init__(self) -> None:
         _checks.settle(
@@ -133,6 +148,11 @@ class Options:
             loss_parameter=checked_parameter(self.loss_parameter, self.loss, self.precision),
             R0=_plain_regret(self.R0),
             race=_checks.flag("race", self.race),
+            correct=None if self.correct is None else _checks.flag("correct", self.correct),
+            levels=_plain_levels(self.levels),
+            transform=None
+            if self.transform is None
+            else _checks.choice("transform", self.transform, TRANSFORMS),
         )
         if self.lower is not None and self.upper is not None and self.lower > self.upper:
             raise ParameterError(f"lower ({self.lower:g}) is above upper ({self.upper:g})")
@@ -155,7 +175,9 @@ class Options:
     def from_saved(cls, saved: Mapping[str, Any]) -> Self:
         return cls(**{key: saved[key] for key in (*_FIRST_KEYS, *_LATER_KEYS) if key in saved})
 
-    def prior_for(self, shape: tuple[int, int], names: Sequence[str], first_names: int) -> Floats:
+    def prior_for(
+        self, shape: tuple[int, int], names: Sequence[str], first_names: int, warn: bool
+    ) -> Floats:
         """Flat prior weights. Experts after the first `first_names` get the mean of the others'."""
         if self.prior is None:
             return np.ones(len(names))
@@ -163,6 +185,13 @@ class Options:
             if not self.prior.keys() & set(names):
                 raise ParameterError(
                     f"prior names {some(list(self.prior))}, but the experts are {some(names)}"
+                )
+            if unknown := [name for name in self.prior if name not in names and warn]:
+                warnings.warn(
+                    f"prior names {some(unknown)}, but the experts are {some(names)}. "
+                    "An expert that it leaves out gets the mean of its weights.",
+                    DataWarning,
+                    stacklevel=6,
                 )
             usual = np.mean(list(self.prior.values()))
             return np.array([self.prior.get(name, usual) for name in names], np.float64)
@@ -265,7 +294,19 @@ def _plain_series_weights(weights: Any) -> dict[str, float] | None:
 def _plain_rates(rates: Any) -> Any:
     if rates is None or isinstance(rates, bool):
         return rates
+    if isinstance(rates, np.bool_) or (isinstance(rates, Integral) and rates in (0, 1)):
+        return bool(rates)
     listed = np.ravel(rates).tolist()
     if not listed:
         raise ParameterError("calibrate must be True, False or a list of rates")
     return [_checks.number("a calibration rate", rate, 0, 10) for rate in listed]
+
+
+def _plain_levels(levels: Any) -> list[float] | None:
+    if levels is None:
+        return None
+    listed = np.ravel(np.array(levels, object)).tolist()
+    found = sorted(_checks.number("each of levels", level, 0, 1, ends=False) for level in listed)
+    if not found or min(np.diff(found), default=1) < 1e-6:
+        raise ParameterError(f"levels must hold at least one level, and none twice: {levels!r}")
+    return [round(level, 12) for level in found]

@@ -17,7 +17,18 @@ class Blend(Stage):
     """`src/stages/blend.rs` explains the settings."""
 
     kind = "blend"
-    keys = ("of", "start", "evidence", "bounded", "select", "skip", "forget", "pooled")
+    keys = (
+        "of",
+        "start",
+        "evidence",
+        "bounded",
+        "select",
+        "skip",
+        "forget",
+        "cap",
+        "overlap",
+        "pooled",
+    )
 
     #: What the rivals are: "learners", "candidates", "correction" or "calibration".
     of: str
@@ -28,6 +39,8 @@ class Blend(Stage):
     #: How many of the first forecasts take no part.
     skip: int = 0
     forget: float = 2**-9
+    cap: float | None = None
+    overlap: bool = False
     pooled: bool = True
 
     def describe(self, is_panel: bool) -> str:
@@ -42,12 +55,14 @@ class Blend(Stage):
         return {
             "shares": ("round", "rival"),
             "losses": ("round", "rival"),
+            # Behind a gate: the first forecast's loss, and the blend's.
+            "change": ("round", 2),
             "final_shares": ("group", "rival"),
         }
 
     def run(self, stretch: Stretch, state: Arrays) -> tuple[Stretch, Arrays]:
         rivals = stretch.rivals[self.skip :]
-        arrays = self.in_rust(replace(stretch, rivals=rivals), state)
+        arrays = self.in_rust(replace(stretch.with_caps(), rivals=rivals), state)
         arrays["names"] = np.array([rival.name for rival in rivals])
         shares = arrays["shares"][stretch.held :]
         blend = replace(rivals[0], name="none", values=arrays["issued"])

@@ -11,7 +11,7 @@ class Calibrate(Stage):
     """Adds a calibrated rival of the first forecast. `src/stages/calibrate.rs` has the method."""
 
     kind = "calibrate"
-    keys = ("rate", "quick_rate", "decay", "pooled", "shared", "error_decay")
+    keys = ("rate", "quick_rate", "decay", "pooled", "shared", "error_decay", "guarded")
 
     rate: float
     quick_rate: float = 0
@@ -19,6 +19,7 @@ class Calibrate(Stage):
     pooled: bool = True
     shared: float = 0.7
     error_decay: float = 0.1
+    guarded: bool = True
 
     def describe(self, is_panel: bool) -> str:
         if not self.rate and not self.quick_rate:
@@ -30,6 +31,7 @@ class Calibrate(Stage):
         return {
             "offsets": ("group", 2, "marginal", "level"),
             "errors": ("series", "marginal", 2),
+            "units": ("round", "marginal"),
             "issued": FORECAST,
         }
 

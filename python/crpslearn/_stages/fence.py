@@ -1,22 +1,53 @@
 """Pulls outlying experts towards the others."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from .stage import FORECAST, Arrays, Stage
+import numpy as np
+
+from .._text import shown
+from .stage import FORECAST, Arrays, Axes, Stage
 from .stretch import Stretch
+
+_HEADINGS = {
+    "pulled": "Forecasts pulled in for lying far from the other experts'",
+    "dropped": "Forecasts left out for lying far off again after a gross error",
+}
 
 
 @dataclass(frozen=True)
 class Fence(Stage):
+    """After a `Score`, it also leaves out an outlying expert whose last forecast failed."""
+
     kind = "fence"
-    keys = ("width",)
+    keys = ("width", "floor")
 
     #: How many median absolute deviations an expert may lie from the experts' median.
-    width: float
+    width: float = 10
+    #: The least deviation, as a share of the median forecast's range over the levels.
+    floor: float = 0.1
 
     def describe(self, is_panel: bool) -> str:
         return f"pull in experts beyond {self.width:g} deviations from their median"
 
+    def record_axes(self) -> Axes:
+        return dict.fromkeys(_HEADINGS, ("round", "expert"))
+
     def run(self, stretch: Stretch, state: Arrays) -> tuple[Stretch, Arrays]:
-        arrays = self.in_rust(stretch, state, experts=(*FORECAST, "expert"))
+        scores = {name: stretch.scores[name] for name in ("typical", "failed") if stretch.scores}
+        axes = {
+            "experts": (*FORECAST, "expert"),
+            "typical": ("round",),
+            "failed": ("round", "expert"),
+        }
+        arrays = self.in_rust(stretch, state, scores, **axes)
         return replace(stretch, experts=arrays["experts"]), arrays
+
+    def notes(self, record: Arrays, experts: Sequence[str]) -> list[str]:
+        notes = []
+        for name, heading in _HEADINGS.items():
+            counts = record[name].sum(axis=0).astype(int)
+            order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+            listed = [f"{shown(experts[index])!r} ({counts[index]:,})" for index in order]
+            notes += [f"{heading}: {', '.join(listed)}."] if listed else []
+        return notes

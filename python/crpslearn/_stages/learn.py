@@ -96,7 +96,11 @@ class Learn(Stage):
         return 8 * groups * sum(map(math.prod, shapes))
 
     def run(self, stretch: Stretch, state: Arrays) -> tuple[Stretch, Arrays]:
-        work, resources, held = self._work(stretch, state), stretch.resources, stretch.held
+        work, resources, held = (
+            self._work(stretch.with_caps(), state),
+            stretch.resources,
+            stretch.held,
+        )
         if resources.client is None:
             outputs, after = perform(work, stretch.runtime)
         else:

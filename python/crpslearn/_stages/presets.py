@@ -3,25 +3,33 @@
 A model saves its whole recipe, so a later change to a preset never alters a saved model.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import groupby
 from typing import Any, TypeAlias
 
+from .._spec.average import METHODS, Average
 from .._spec.grid import MOST_CANDIDATES
 from .._spec.options import Options
 from .._spec.params import Basis, Params, Smooth
 from ..errors import ParameterError
+from .average import Averages
 from .blend import Blend
 from .bounds import Bounds
 from .calibrate import Calibrate
+from .correct import Correct
 from .fence import Fence
 from .learn import Learn
 from .recipe import Recipe
+from .score import Score
+from .spread import Spread
 from .stage import Stage
+from .transform import Transform
 
-Specification: TypeAlias = Params | Iterable[Params] | str
+Candidate: TypeAlias = Params | Average
+Specification: TypeAlias = Candidate | Iterable[Candidate] | str
 #: A specification once it is checked: a preset's own name, or the candidates.
-Method: TypeAlias = str | tuple[Params, ...]
+Method: TypeAlias = str | tuple[Candidate, ...]
 
 _ONE = Basis.constant()
 _CONSTANT = Params(basis_levels=_ONE, basis_marginals=_ONE)
@@ -36,13 +44,14 @@ SPECIAL_CASES = {
 }
 
 _SMOOTHED = Params(forget=2**-5, gamma=4, smooth_levels=Smooth(1000), smooth_marginals=Smooth(32))
+_CONSTANT_32 = replace(_CONSTANT, forget=2**-5, gamma=2)
 _WEIGHTS = {
     "constant weights (memory 128)": replace(_CONSTANT, forget=2**-7, gamma=2),
     "constant weights (memory 16)": replace(_CONSTANT, forget=2**-4, gamma=2),
     "per-marginal weights (memory 32)": replace(_SMOOTHED, smooth_levels=None, basis_levels=_ONE),
     "smoothed weights (memory 32)": _SMOOTHED,
 }
-_CALIBRATION_1 = (
+_TRACKERS_1 = (
     Calibrate(0.01),
     Calibrate(0.03),
     Calibrate(0.1),
@@ -50,30 +59,45 @@ _CALIBRATION_1 = (
     Calibrate(0.02, quick_rate=0.2, decay=0.2),
     Calibrate(0.03, pooled=False),
     Calibrate(0.01, quick_rate=0.1, decay=0.05, pooled=False),
-    Blend("calibration", evidence=2.5),
 )
+_GATE_1 = Blend("calibration", evidence=2.5)
+_GATE = Blend("correction", evidence=2, cap=0.5, overlap=True)
+_CORRECTION = (Correct(), _GATE)
 #: Each version of the default, in the parts that options switch on and off.
 AUTO: dict[str, dict[str, tuple[Stage, ...]]] = {
     "auto_1": {
         "combination": (
-            Fence(10),
+            Fence(floor=0),
             Learn((SPECIAL_CASES["naive"],), raw=True, name="equal weights"),
             *(Learn((each,), raw=True, name=name) for name, each in _WEIGHTS.items()),
             *(Learn((each,), name=f"fenced {name}") for name, each in _WEIGHTS.items()),
-            Learn(
-                (replace(_CONSTANT, forget=2**-5, gamma=2),),
-                pooled=False,
-                raw=True,
-                name="constant weights (memory 32)",
-            ),
+            Learn((_CONSTANT_32,), pooled=False, raw=True, name="constant weights (memory 32)"),
             Learn((_SMOOTHED,), pooled=False, raw=True, name="smoothed weights (memory 32)"),
             Blend("learners", start=(5,), bounded=False),
         ),
-        "calibration": _CALIBRATION_1,
+        "calibration": (*(replace(each, guarded=False) for each in _TRACKERS_1), _GATE_1),
+    },
+    "auto_2": {
+        "combination": (
+            Score(),
+            Fence(),
+            Averages((Average("linear_pool", trim=0.1, skill=8), Average("median"), Average())),
+            Learn((_SMOOTHED,), name="smoothed weights"),
+            Learn((_CONSTANT_32,), pooled=False, name="constant weights"),
+            Blend("learners", start=(4, 1, 1, 0.25, 0.25), cap=1),
+        ),
+        "correction": _CORRECTION,
+        "calibration": (
+            Calibrate(0.01),
+            Calibrate(0.1),
+            Calibrate(0.03, pooled=False),
+            replace(_GATE, of="calibration"),
+        ),
     },
 }
-LATEST_AUTO = "auto_1"
-PRESETS = ("auto", *AUTO, *SPECIAL_CASES)
+LATEST_AUTO = "auto_2"
+_SINGLE: dict[str, Candidate] = {**{name: Average(name) for name in METHODS}, **SPECIAL_CASES}
+PRESETS = ("auto", *AUTO, *_SINGLE)
 
 
 def checked(params: Specification) -> Method:
@@ -90,41 +114,89 @@ def checked(params: Specification) -> Method:
         raise ParameterError(
             f"params must hold from 1 to {MOST_CANDIDATES:,} candidates, not {len(candidates):,}"
         )
-    if others := [each for each in candidates if not isinstance(each, Params)]:
+    if others := [each for each in candidates if not isinstance(each, Candidate)]:
         raise ParameterError(
-            f"params must be a Params, a list of them or a preset's name, not {others[0]!r}"
+            "params must be a Params, an Average, a list of them or a preset's name, "
+            f"not {others[0]!r}"
         )
     return candidates
 
 
-def recipe_for(method: Method, options: Options, is_panel: bool) -> Recipe:
-    auto = (
-        AUTO.get(LATEST_AUTO if method == "auto" else method) if isinstance(method, str) else None
-    )
-    may_pool = is_panel and (auto is not None if options.pool is None else options.pool)
+def recipe_for(method: Method, options: Options, is_panel: bool, levels: int) -> Recipe:
+    """`levels` counts those of the experts."""
+    method = LATEST_AUTO if method == "auto" else method
+    auto = AUTO.get(method, {}) if isinstance(method, str) else {}
+    may_pool = is_panel and (bool(auto) if options.pool is None else options.pool)
     if options.series_weights is not None and not may_pool:
         raise ParameterError(
             "series_weights weigh the series in a pool, so they need a panel and pool=True"
         )
-    if options.calibrate and options.loss != "quantile":
-        raise ParameterError(
-            f"calibration tracks quantiles, so it cannot go with the {options.loss} loss"
-        )
-    if auto:
-        parts = [auto["combination"]]
-    else:
-        parts = [(Learn((SPECIAL_CASES[method],) if isinstance(method, str) else method),)]
-    if isinstance(options.calibrate, list):
-        parts.append((*map(Calibrate, options.calibrate), Blend("calibration", (), 2.5, skip=1)))
-    elif options.calibrate or (auto and options.calibrate is None and options.loss == "quantile"):
-        parts.append(auto["calibration"] if auto else _CALIBRATION_1)
-    if options.lower is not None or options.upper is not None:
-        parts.append((Bounds(),))
+    if options.loss != "quantile" and (options.calibrate or options.levels):
+        what = "calibration tracks" if options.calibrate else "levels names"
+        raise ParameterError(f"{what} quantiles, so it cannot go with the {options.loss} loss")
 
-    def pooled_as_asked(stage: Any) -> Stage:
+    def as_asked(stage: Any) -> Any:
+        if isinstance(stage, Score) and options.series_weights is not None:
+            stage = replace(stage, series_cap=None)
+        if isinstance(stage, Averages) and options.loss != "quantile":
+            stage = _without_pools(stage, options.loss, refuse=not auto)
         if not stage.state_axes():
-            return stage  # type: ignore[no-any-return]
-        return replace(stage, pooled=may_pool and (stage.pooled or bool(options.pool)))  # type: ignore[no-any-return]
+            return stage
+        return replace(stage, pooled=may_pool and (stage.pooled or bool(options.pool)))
 
-    distinct = (dict.fromkeys(map(pooled_as_asked, part)) for part in parts)
-    return Recipe(tuple(stage for part in distinct for stage in part))
+    stages: list[Stage] = []
+    for part in _parts(method, auto, options, levels):
+        for stage in map(as_asked, part):
+            # Without a pool, two stages may be the same. A user's candidates keep their places.
+            may_go = isinstance(stage, Calibrate) or (auto and isinstance(stage, Learn))
+            stages += [] if may_go and stage in stages else [stage]
+    return Recipe(tuple(stages))
+
+
+def _parts(
+    method: Method, auto: dict[str, tuple[Stage, ...]], options: Options, levels: int
+) -> Iterator[Iterable[Stage]]:
+    if options.transform:
+        yield (Transform(options.transform),)
+    if auto:
+        yield auto["combination"]
+    else:
+        yield _selection((_SINGLE[method],) if isinstance(method, str) else method, options)
+    if options.correct or (options.correct is None and "correction" in auto):
+        yield auto.get("correction", _CORRECTION)
+    if options.levels and levels == 1 and options.levels != [0.5]:
+        yield (Spread(tuple(options.levels)),)
+    if isinstance(options.calibrate, list):
+        yield (*map(Calibrate, options.calibrate), replace(_GATE_1, skip=1))
+    elif options.calibrate or (auto and options.calibrate is None and options.loss == "quantile"):
+        yield auto.get("calibration", (*_TRACKERS_1, _GATE_1))
+    if options.transform:
+        yield (Transform(options.transform, back=True),)
+    if options.lower is not None or options.upper is not None:
+        yield (Bounds(),)
+
+
+def _selection(candidates: tuple[Any, ...], options: Options) -> Iterator[Stage]:
+    """The stages that issue the forecast of the candidate with the least loss so far."""
+    if all(isinstance(each, Params) for each in candidates):
+        yield Learn(candidates)
+        return
+    if Averages(tuple(it for it in candidates if isinstance(it, Average))).needs_scores:
+        yield Score()
+    for kind, run in groupby(candidates, type):
+        alike = tuple(run)
+        yield from [Averages(alike)] if kind is Average else (Learn((it,)) for it in alike)
+    yield Blend("candidates", bounded=False, select=True, forget=options.forget_loss)
+
+
+def _without_pools(stage: Averages, loss: str, refuse: bool) -> Averages:
+    """A mixture has quantiles, so for any other loss the default takes trimmed means."""
+    if refuse and any(each.method == "linear_pool" for each in stage.candidates):
+        raise ParameterError(
+            f"the linear pool mixes quantiles, so it cannot go with the {loss} loss"
+        )
+    changed = (
+        replace(each, method="trimmed_mean") if each.method == "linear_pool" else each
+        for each in stage.candidates
+    )
+    return replace(stage, candidates=tuple(changed))

@@ -168,7 +168,7 @@ class Recipe:
 
     def _cuts(self, whole: Stretch, time: Ints) -> tuple[Ints, int]:
         """The times that start a later stretch, and how many stretches may be under way at once."""
-        makers = sum("issued" in stage.state_axes() for stage in self.stages)
+        makers = sum(name[:6] == "issued" for stage in self.stages for name in stage.state_axes())
         budget, (_, *cells, experts) = whole.resources.budget, whole.experts.shape
         if makers == 1 and isinstance(self.stages[0], Learn):
             return time[:0], 1

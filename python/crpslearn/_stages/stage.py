@@ -85,13 +85,21 @@ class Stage:
         settings = (saved[key] for key in cls.keys)
         return cls(*(tuple(each) if isinstance(each, list) else each for each in settings))
 
-    def in_rust(self, stretch: Stretch, state: Arrays, **outputs: tuple[str | int, ...]) -> Arrays:
+    def in_rust(
+        self,
+        stretch: Stretch,
+        state: Arrays,
+        inputs: Arrays | None = None,
+        **outputs: tuple[str | int, ...],
+    ) -> Arrays:
         """Run the Rust stage of this kind on a copy of the state, its record and other `outputs`.
 
         All start from zeros, as does the state of a round, series or expert that is new.
         """
-        declared = {**self.state_axes(), **self.record_axes(), **outputs}
-        arrays = {name: np.zeros(self.shape(stretch, axes)) for name, axes in declared.items()}
+        arrays = dict(inputs or {})
+        for name, axes in {**self.state_axes(), **self.record_axes(), **outputs}.items():
+            if name not in arrays:
+                arrays[name] = np.zeros(self.shape(stretch, axes))
         for name, old in state.items():
             arrays[name][tuple(map(slice, old.shape))] = old
         timeline = stretch.timeline(self.pooled)

@@ -1,7 +1,7 @@
 """What passes from stage to stage: the rounds of some steps, and the forecasts made of them."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Self
 
@@ -59,6 +59,13 @@ class Stretch:
     wants_history: bool
     resources: Resources
     runtime: Runtime
+    #: What a `Score` stage found, and its timeline with the outcomes' importance limited.
+    scores: Mapping[str, Floats] = field(default_factory=dict)
+    capped: Mapping[bool, Timeline] = field(default_factory=dict)
+
+    @property
+    def sort(self) -> bool:
+        return self.options.sort
 
     @property
     def loss(self) -> str:
@@ -69,17 +76,21 @@ class Stretch:
         return self.timelines.get(pooled) or self.timelines[not pooled]
 
     def size(self, axis: str | int, pooled: bool) -> int:
-        rounds, marginals, levels, experts = self.experts.shape
+        rounds, marginals, _, experts = self.experts.shape
         sizes: dict[str | int, int] = {
             "round": rounds,
             "marginal": marginals,
-            "level": levels,
+            "level": len(self.levels),
             "expert": experts,
             "series": self.series_count,
             "group": 1 if pooled else self.series_count,
             "rival": len(self.rivals),
         }
         return axis if isinstance(axis, int) else sizes[axis]
+
+    def with_caps(self) -> Self:
+        """For a stage that compares losses, which one outcome or series could otherwise rule."""
+        return replace(self, timelines={**self.timelines, **self.capped}) if self.capped else self
 
     def adding(self, *rivals: Rival) -> Self:
         return replace(self, rivals=(*self.rivals, *rivals))

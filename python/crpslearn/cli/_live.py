@@ -110,7 +110,7 @@ def predict(
         drop.retire_in(combiner)
         choice: Any = on_new
         result = combiner.predict(data, replace=replace, on_new=choice, allow_gap=allow_gap)
-        for note in result.data.notes:
+        for note in (*result.data.notes, *result.notes):
             if note not in data.notes:
                 say(f"  {note}")
         if strangers := [*{*(drop.drop_expert or ())} - {*combiner.names, *data.names}]:

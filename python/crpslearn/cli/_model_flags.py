@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from .._checks import import_extra
+from .._checks import import_extra, settle
 from .._spec.grid import grid
 from .._spec.params import RULES, Smooth
 from .._stages.presets import PRESETS
@@ -48,6 +48,14 @@ class ModelFlags:
     calibrate: Annotated[
         bool | None, flag("Calibrate the combination, or never do.", "--calibrate/--no-calibrate")
     ] = None
+    correct: Annotated[
+        bool | None,
+        flag("Correct the centre from recent errors, or never do.", "--correct/--no-correct"),
+    ] = None
+    levels: Annotated[
+        list[str] | None, flag("The levels to issue, such as 0.1,0.5,0.9. [default: those given]")
+    ] = None
+    transform: Annotated[str | None, flag("Combine on this scale: log1p, sqrt or asinh.")] = None
     lower: Annotated[float | None, flag("Least possible value, such as 0 for counts.")] = None
     upper: Annotated[float | None, flag("Greatest possible value.")] = None
     precision: Annotated[str | None, flag("double, or single for large searches.")] = None
@@ -57,6 +65,17 @@ class ModelFlags:
     expire: Annotated[
         int | None, flag("Steps that a saved model waits for an overdue outcome. [default: 30]")
     ] = None
+
+    def __post_init__(self) -> None:
+        if not self.levels:
+            return
+        parts = " ".join(self.levels).replace(",", " ").split()
+        try:
+            settle(self, levels=sorted(map(float, parts)))
+        except ValueError:
+            raise ParameterError(
+                f"--levels takes probabilities such as 0.1,0.5,0.9, not {','.join(parts)!r}"
+            ) from None
 
 
 @dataclass(frozen=True)
