@@ -179,6 +179,12 @@ def test_a_missing_point_forecast_keeps_its_time_and_outcome():
     assert data.observed.ravel().tolist() == [4, 5]
 
 
+def test_a_row_of_dashes_is_left_out_and_counted():
+    data = cl.Forecasts.read(table("time,model,mean,q10,q90 ,,-,-,- 1,a,2,1,3"))
+    assert data.levels.tolist() == [0.1, 0.9]
+    assert "not used: 1 row with no forecast and a key missing" in data.notes
+
+
 def test_row_numbers_are_neither_series_nor_models():
     frame = table("date,A,B 2024-01-01,7,3 2024-01-02,4,4")
     for name in ("id", "index", "X", "Unnamed: 0"):

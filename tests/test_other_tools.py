@@ -100,6 +100,14 @@ def test_horizons_run_from_one_and_a_forecast_needs_no_cutoff(frequency, stride,
     assert model.predict(future).data.times.to_list() == [times[12 * stride]]
 
 
+def test_a_model_of_mondays_forecasts_across_a_weekend():
+    times = pd.date_range("2024-01-01", periods=40, freq="B")
+    model = cl.Combiner()
+    model.run(cl.Forecasts.read(nixtla(times, range(0, 25, 5))))
+    live = model.predict(nixtla(times, [28]).drop(columns=["cutoff", "y"])).data
+    assert (live.times.to_list(), live.marginals) == ([times[28]], [1, 2, 3])
+
+
 def test_days_in_utc_stay_days_across_a_clock_change():
     times = pd.date_range("2024-03-26", periods=12, tz="Europe/Berlin").tz_convert("UTC")
     assert cl.Forecasts.read(nixtla(times, range(9), 2)).marginals == [1, 2]

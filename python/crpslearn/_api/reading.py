@@ -1,5 +1,6 @@
 """Reading what a live model is handed, in the way that its earlier data were read."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -69,7 +70,16 @@ def _like_the_last(data: Any, observed: Any, schema: Schema, overrides: dict[str
     counted = schema.options.get("horizon_unit")
     first_horizon = min(map(int, schema.marginals)) if counted else None
     inputs = Inputs(data, options.get("file_format"), schema.experts, first_horizon)
-    rounds = read_any(inputs, observed, options.pop("layout", schema.layout), options)
+    layout = options.pop("layout", schema.layout)
+    rounds = read_any(inputs, observed, layout, options)
+    if counted == "days" and "horizon_unit" not in overrides and not _fits(rounds, schema):
+        # A history that never forecast across a weekend did not show that it skips them.
+        with suppress(DataError):
+            skipping = read_any(
+                inputs, observed, layout, options | {"horizon_unit": "business days"}
+            )
+            if _fits(skipping, schema):
+                rounds = skipping.with_options(horizon_unit=counted)
     # An order of dates that only the forecasts showed must not come to hold for the outcomes.
     given = schema.options.get("file_format")
     stated = _overridden({"file_format": given and FileFormat(**given)}, overrides)["file_format"]
@@ -81,6 +91,10 @@ def _like_the_last(data: Any, observed: Any, schema: Schema, overrides: dict[str
         resolved.pop("delay", None)
     rounds = rounds.relabelled(options=resolved)
     return _in_the_models_spelling(rounds, schema)
+
+
+def _fits(rounds: Rounds, schema: Schema) -> bool:
+    return set(rounds.labels.marginals.keys) <= set(schema.marginals)
 
 
 def _in_the_models_spelling(rounds: Rounds, schema: Schema) -> Rounds:

@@ -23,7 +23,7 @@ from .arrays import read_delay
 from .cautions import cautions_of
 from .files.columns import AUTO, among, how_to_give
 from .files.numbers import MISSING
-from .files.table import Table
+from .files.table import FILE, LINE, Table
 from .inputs import load_all
 from .level_axis import read_levels
 from .notes import not_used
@@ -93,10 +93,12 @@ def _without_empty_rows(table: Table, value: str, roles: Roles, level: str | Non
             is_blank(level) & (has_levels.over(roles.expert) if roles.expert else has_levels)
         )
     empty = pl.col(value).fill_nan(None).is_null() & pl.any_horizontal(blank)
-    kept = table.numbered().frame.filter(~empty)
-    if kept.height == table.frame.height:
+    frame = table.numbered().frame
+    kept, dropped = frame.filter(~empty), frame.filter(empty)
+    if dropped.is_empty():
         return table
-    rows = counted(table.frame.height - kept.height, "row")
+    # Reshaping may have made several rows of each of the user's.
+    rows = counted(dropped.n_unique([name for name in (FILE, LINE) if name in frame]), "row")
     return table.holding(kept).noted(f"not used: {rows} with no forecast and a key missing")
 
 

@@ -85,8 +85,8 @@ def _split_off_point_experts(
     if not table.holds_numbers(point):
         return table, None
     has_quantiles = pl.any_horizontal(pl.col(name).is_not_nan() for name in quantiles).any()
-    only_points = (~has_quantiles & pl.col(point).is_not_null().any()).over(expert)
-    rows = table.frame.select(only_points).to_series()
+    only_points = (~has_quantiles & pl.col(point).is_not_nan().any()).over(expert)
+    rows = table.with_numbers([point]).frame.select(only_points).to_series()
     if not rows.any() or rows.all():
         return table, None
     points = table.frame.filter(rows).drop(quantiles)
