@@ -102,6 +102,17 @@ def test_confidence_is_remembered_until_a_late_outcome_comes(params):
     assert not np.allclose(expected, cl.combine(data, params, **options).predictions, 1e-3, 0, True)
 
 
+def test_confidence_stays_with_its_expert_when_another_is_retired_or_absent():
+    data, params = make(12, 2, 3, 3).data(dated=True), cl.Params("opera_boa")
+    found = []
+    for awake, experts in (([1, 0.2, 0.7], "012"), ({"0": 1, "1": 0.2, "2": 0.7}, "12")):
+        model = cl.Combiner(params)
+        model.run(data[:6])
+        model.retire(experts="0")
+        found.append(model.run(data[6:].select(experts=[*experts]), awake=awake).predictions)
+    same(*found)
+
+
 def test_no_confidence_is_the_same_as_no_forecast_also_on_large_arrays():
     case = make_large()
     awake = np.ones((9, 7))

@@ -10,7 +10,7 @@ from .._runtime import Resources
 from .._spec.options import CombineOptions, Options, split_options
 from .._stages import presets
 from .._stages.presets import Specification
-from .awake import confidence_in
+from .awake import by_name, confidence_in
 from .levels import on_levels, repeated_over
 
 
@@ -54,6 +54,7 @@ def combine(
     candidates, (saved, resources) = _specified(params, options)
     rounds = on_levels(rounds_in(data), saved, None, resources.threads)
     model = Model.first(candidates, saved, rounds)
+    awake = by_name(awake, rounds)
     return _issued(model, rounds, resources, awake, learn=True, remember=False)[1]
 
 

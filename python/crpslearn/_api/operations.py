@@ -18,6 +18,7 @@ from .._runtime import Resources
 from .._text import JOINER, label_key, shown, some
 from ..errors import DataError, ParameterError
 from . import admission, reading
+from .awake import by_name
 from .combiner import _issued
 from .levels import on_levels
 
@@ -34,7 +35,7 @@ class Call:
 def run(
     contents: Contents, rounds: Rounds, call: Call, on_conflict: OnConflict
 ) -> tuple[Contents, Result]:
-    rounds = _prepared(rounds, contents, call)
+    rounds, call = _prepared(rounds, contents, call)
     outcomes = rounds.labels.outcomes
     if contents.model:
         rounds = contents.model.continuing(rounds, may_repeat=False)
@@ -51,7 +52,7 @@ def run(
 def predict(
     contents: Contents, rounds: Rounds, call: Call, replaces: bool, allow_gap: bool
 ) -> tuple[Contents, Result]:
-    rounds = _prepared(rounds, contents, call)
+    rounds, call = _prepared(rounds, contents, call)
     model = contents.model or Model.first(contents.method, contents.options, rounds)
     rounds = model.continuing(rounds, may_repeat=True, replaces=replaces)
     withdrawal = None
@@ -70,9 +71,11 @@ def predict(
     return contents, result
 
 
-def _prepared(rounds: Rounds, contents: Contents, call: Call) -> Rounds:
+def _prepared(rounds: Rounds, contents: Contents, call: Call) -> tuple[Rounds, Call]:
+    known = [*(contents.model.schema.experts if contents.model else ()), *contents.retired_experts]
+    call = replace(call, awake=by_name(call.awake, rounds, known))
     rounds = admission.without_retired(rounds, contents)
-    return on_levels(rounds, contents.options, contents.model, call.resources.threads)
+    return on_levels(rounds, contents.options, contents.model, call.resources.threads), call
 
 
 def _issue(

@@ -58,7 +58,8 @@ class CombineOptions(RunOptions, total=False):
             default.
         gradient: Whether to learn from the loss's slope, so as to compete with the best mix of
             experts and not only the best expert. True by default.
-        R0: The regret that each expert starts with, as in profoc; given like `prior`.
+        R0: The regret that each expert starts with, as in profoc: an array that broadcasts to
+            marginals, levels and experts.
         sort: Whether quantiles that cross are put in order. True by default.
         forget_loss: The share of past losses dropped at each step when selecting among candidates;
             0 by default.
