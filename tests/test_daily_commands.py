@@ -164,6 +164,13 @@ def test_flags_for_reading_are_needed_only_once():
     assert cl.Combiner.load(STATE).status().last_outcome == str(day(2))
 
 
+def test_an_order_of_dates_that_the_outcomes_showed_is_remembered():
+    for number in (30, 31):
+        predict(forecasts(number), "--create")
+        table = outcomes(number).with_columns(pl.col("date").dt.strftime("%d/%m/%Y"))
+        assert "3 accepted" in update(table).out
+
+
 def test_status_sets_its_exit_status_only_when_asked():
     predict(forecasts(0), "--create")
     assert "No alerts" in on_model("status", "--check").out
@@ -190,6 +197,7 @@ def test_predict_submits_to_a_hub():
     assert "model_id" in on_model("predict", *weeks(1), *flags[:3], "blend", status=1).err
     assert (files(), len(list(hub.glob("*/my-blend/*")))) == (before, 1)
     on_model("predict", *weeks(1), *flags, "--out", "out.csv")
+    on_model("predict", *sorted(hub.glob(f"*/*/{ORIGINS[1]}*")), *flags)
     lines = (hub / "model-output/my-blend/2024-01-13-my-blend.csv").read_text().splitlines()
     median = round(written()["value"][1])
     assert lines[0] == "origin_date,target,horizon,location,output_type,output_type_id,value"

@@ -53,6 +53,21 @@ def test_the_figures_are_those_of_the_backtest(series):
     close(status.coverage["held"], below[5:] - below[3::-1])
 
 
+def test_the_record_is_the_same_however_often_it_is_read():
+    case, models = make(230, 1, 2), [cl.Combiner("constant"), cl.Combiner("constant")]
+    data = case.data()
+    models[0].run(data)
+    models[1].run(data[:1])
+    for step in range(1, 230):
+        models[1].predict(case.experts[step])
+        models[1].update(case.observed[step])
+        if step == 9:
+            models[1].status()
+    whole, daily = (model.status().history for model in models)
+    assert whole["time"].equals(daily["time"])
+    close(whole.drop("time"), daily.drop("time"))
+
+
 def test_it_says_where_the_model_stands():
     model = cl.Combiner("constant", lower=0)
     model.run(cl.Forecasts.read(forecasts(range(4)), outcomes(range(3))))

@@ -33,7 +33,7 @@ h2 { font-size: 1.2rem; margin: 2.5rem 0 .2rem }
 img { width: 100% } table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .15rem .8rem; text-align: right; border-bottom: 1px solid #e4e4e4 }
 th:nth-child(-n+2), td:nth-child(-n+2) { text-align: left }
-.facts th { white-space: nowrap; vertical-align: top }
+.facts { margin-top: 1.2rem } .facts th { white-space: nowrap; vertical-align: top }
 .figures { overflow-x: auto; white-space: nowrap }
 .figures th:nth-child(2), .figures td:nth-child(2) { text-align: right }
 """

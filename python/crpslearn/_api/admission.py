@@ -22,6 +22,7 @@ from .._model.schema import Schema
 from .._text import some
 from .._types import NO_TIME, Bools, Ints
 from ..errors import DataError
+from .reading import with_delay_of
 
 OnNew: TypeAlias = Literal["auto", "add", "refine", "ignore", "error"]
 
@@ -79,10 +80,7 @@ def admitted(model: Model, rounds: Rounds, on_new: OnNew) -> tuple[Model, Rounds
         rounds, added = _settled(rounds, 2, rounds.levels.tolist(), schema.levels, places, on_new)
         if added:
             model = reshape.with_levels(model, rounds.levels)
-    if any(schema.delay) and not rounds.wait.any() and "delay" not in rounds.labels.options:
-        delay = np.array(model.schema.delay)[model.schema.cells(rounds)[0]]
-        rounds = rounds.same_values(wait=delay)
-    return model, rounds
+    return model, with_delay_of(model.schema, rounds)
 
 
 def _refuse_coarse(keys: list[str], schema: Schema) -> None:

@@ -45,7 +45,7 @@ def pending_of(contents: Contents) -> pl.DataFrame:
 
 def status_of(contents: Contents, thresholds: Thresholds) -> Status:
     model, retired = contents.model, (contents.retired_experts, contents.retired_series)
-    track = model.track_so_far() if model else Track.empty(0)
+    track = model.track_so_far().settled if model else Track.empty(0)
     scored = np.flatnonzero(track.losses[:, CELLS])
     periods = {"recent": scored[-RECENT_STEPS:], "all kept": scored}
     periods = {name: rows for name, rows in periods.items() if len(rows)}
@@ -142,7 +142,7 @@ def _last_outcome(model: Model) -> str | None:
     known = ~np.isnan(entries.latest)
     if schema.target_kind and known.any():
         return describe_tick(schema.target_kind, entries.target[known].max())
-    return _when(model, entries.time[known.any(axis=1)].max(initial=model.track.time.max()))
+    return _when(model, entries.time[known.any(axis=1)].max(initial=model.track.settled.time.max()))
 
 
 def _losses(sums: Floats, **keys: pl.Series) -> pl.DataFrame:

@@ -104,7 +104,8 @@ def update(
     remembered = _remembering(contents.outcome_reading, options)
     file_format = remembered.get("file_format")
     overrides = remembered | ({"file_format": FileFormat(**file_format)} if file_format else {})
-    outcomes = reading.outcomes_of(data, time, contents.model, **overrides)
+    outcomes, shown_format = reading.outcomes_of(data, time, contents.model, **overrides)
+    remembered = _remembering(remembered, {"file_format": shown_format})
     contents, report = _with_outcomes(contents, outcomes, on_conflict)
     if report.unmatched and report == UpdateReport(unmatched=report.unmatched):
         raise DataError(
@@ -135,7 +136,7 @@ def _with_outcomes(
     if model is contents.model:
         return contents, report
     checkpoint = contents.checkpoint and reissue.after_outcomes(
-        contents.checkpoint, contents.model, outcomes, on_conflict
+        contents.checkpoint, contents.model, model, outcomes, on_conflict
     )
     return replace(contents, model=model, checkpoint=checkpoint), report
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._data.labels import places_of
 from .._data.outcomes import Outcomes
 from .._data.rounds import LARGEST_VALUE, Rounds
 from .._data.spelling import matching_places
@@ -64,7 +65,7 @@ def rounds_of(data: Any, model: Model | None, observed: Any = None, **overrides:
 
 
 def _like_the_last(data: Any, observed: Any, schema: Schema, overrides: dict[str, Any]) -> Rounds:
-    # The model's own delay is set later, once it is known which marginals are new.
+    # The model's own delay is set afterwards, since the table may have new marginals.
     options = table_options(schema) | ({"delay": 0} if any(schema.delay) else {})
     options = _overridden(options, overrides)
     counted = schema.options.get("horizon_unit")
@@ -90,7 +91,17 @@ def _like_the_last(data: Any, observed: Any, schema: Schema, overrides: dict[str
     if "delay" not in overrides:
         resolved.pop("delay", None)
     rounds = rounds.relabelled(options=resolved)
-    return _in_the_models_spelling(rounds, schema)
+    rounds = _in_the_models_spelling(rounds, schema)
+    is_known = set(rounds.labels.marginals.keys) <= set(schema.marginals)
+    return with_delay_of(schema, rounds) if is_known else rounds
+
+
+def with_delay_of(schema: Schema, rounds: Rounds) -> Rounds:
+    """Data that state no delay get the model's."""
+    if not any(schema.delay) or rounds.wait.any() or "delay" in rounds.labels.options:
+        return rounds
+    marginals = places_of(rounds.labels.marginals.keys, schema.marginals)
+    return rounds.same_values(wait=np.array(schema.delay)[marginals])
 
 
 def _fits(rounds: Rounds, schema: Schema) -> bool:
@@ -123,7 +134,20 @@ def _in_the_models_spelling(rounds: Rounds, schema: Schema) -> Rounds:
     return rounds
 
 
-def outcomes_of(data: Any, time: Any, model: Model, **overrides: Any) -> Outcomes:
+def outcomes_of(
+    data: Any, time: Any, model: Model, **overrides: Any
+) -> tuple[Outcomes, FileFormat | None]:
+    """Also the order of dates that a table showed, if the model did not know it."""
+    if not isinstance(data, Forecasts | np.ndarray | list | tuple | float | int | np.number):
+        if time is not None:
+            raise DataError(
+                "a table of outcomes carries its own times, so it takes no time argument"
+            )
+        return _from_table(data, model.schema, overrides)
+    return _from_values(data, time, model), None
+
+
+def _from_values(data: Any, time: Any, model: Model) -> Outcomes:
     schema = model.schema
     if isinstance(data, Forecasts):
         rounds = rounds_in(data)
@@ -135,10 +159,12 @@ def outcomes_of(data: Any, time: Any, model: Model, **overrides: Any) -> Outcome
                 times=replace(rounds.labels.times, kind=schema.time_kind)
             ).same_values(time=rounds.time * 0 + tick)
         return Outcomes.of(rounds)
-    if isinstance(data, np.ndarray | list | tuple | float | int | np.number):
-        return _from_array(arrays.as_floats("outcomes", data), _tick(time, model, 1), schema)
-    if time is not None:
-        raise DataError("a table of outcomes carries its own times, so it takes no time argument")
+    return _from_array(arrays.as_floats("outcomes", data), _tick(time, model, 1), schema)
+
+
+def _from_table(
+    data: Any, schema: Schema, overrides: dict[str, Any]
+) -> tuple[Outcomes, FileFormat | None]:
     options = _overridden(table_options(schema, "outcomes"), overrides)
     if schema.layout == "arrays":
         keys = {
@@ -157,8 +183,10 @@ def outcomes_of(data: Any, time: Any, model: Model, **overrides: Any) -> Outcome
     )
     raise_warnings(outcomes.notes)
     if outcomes.marginal_keys == ("",) and len(schema.marginals) == 1:
-        return replace(outcomes, marginal_keys=schema.marginals)
-    return outcomes
+        outcomes = replace(outcomes, marginal_keys=schema.marginals)
+    order: Any = table.date_order
+    known = getattr(options.get("file_format"), "date_order", None)
+    return outcomes, FileFormat(date_order=order) if order and order != known else None
 
 
 def _tick(time: Any, model: Model, steps: int) -> int:

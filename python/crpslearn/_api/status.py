@@ -151,7 +151,13 @@ def _tables(status: Status) -> Iterator[Table]:
     for heading, frame in named.items():
         if frame.height:
             header = [name.replace("_", " ") for name in frame.columns]
-            yield heading, header, [[cell_text(cell) for cell in row] for row in frame.rows()]
+            yield heading, header, [[_text(cell) for cell in row] for row in frame.rows()]
+
+
+def _text(cell: Any) -> str:
+    if isinstance(cell, float):
+        return f"{cell:,.0f}" if 1000 <= cell < 1e9 else f"{cell:#.4g}"
+    return cell_text(cell)
 
 
 def _percent(share: pl.Expr, sign: str = "") -> pl.Expr:
@@ -164,5 +170,8 @@ def _counted(count: int, name: str) -> str:
 
 
 def _listed(settings: Mapping[str, Any]) -> str:
-    texts = (f"{name}={value}" for name, value in settings.items())
+    texts = (
+        f"{name}={'+'.join(map(str, value)) if name == 'series' else value}"
+        for name, value in settings.items()
+    )
     return ", ".join(text if len(text) <= 60 else text[:59] + "…" for text in texts)

@@ -40,10 +40,12 @@ def write_status(
         f'<div class="verdict {"worse" if count else "better"}"><strong>{headline}</strong>'
         f'{messages}</div><table class="facts">{lines}</table>'
     )
-    closing = "".join(
+    shown = [
         f'<h2>{heading}</h2><div class="figures">{html_table(header, rows)}</div>'
         for heading, header, rows in tables
-    )
+    ]
+    # The first is the track record, which belongs above the pictures.
+    opening, closing = opening + "".join(shown[:1]), "".join(shown[1:])
     if stages:
         closing += f"<h2>Stages</h2><ol>{''.join(f'<li>{escape(it)}</li>' for it in stages)}</ol>"
     write_page(path, title, opening, drawn, closing)
@@ -58,12 +60,15 @@ def pictures(
             "Above, the loss of each step. Below, the loss saved so far: a rising line is a lead.",
             _history(history),
         )
+    experts = experts.filter(~pl.col("retired"))
     if experts.height:
+        most = f" ({_MOST_EXPERTS} of {experts.height})" * (experts.height > _MOST_EXPERTS)
         yield (
             "Whom it trusts",
-            "The weights now, and each expert's recent loss relative to the combination's. "
+            f"The largest weights now{most}, and each expert's recent loss relative to the "
+            "combination's. "
             "Grey experts missed the latest forecast.",
-            _experts(experts.filter(~pl.col("retired")).head(_MOST_EXPERTS)),
+            _experts(experts.head(_MOST_EXPERTS)),
         )
     if calibration.height > 1:
         yield (

@@ -69,5 +69,5 @@ def with_earlier(schema: Schema, ledger: Ledger, rounds: Rounds) -> tuple[Rounds
         earlier[name] = cells[rows][:, marginals]
     both = {name: np.concatenate([it, getattr(rounds, name)]) for name, it in earlier.items()}
     order = np.lexsort((both["time"], both["series"]))
-    arrays = {name: array[order] for name, array in both.items()}
+    arrays: dict[str, Any] = {name: array[order] for name, array in both.items()}
     return replace(rounds, **arrays), np.flatnonzero(order >= len(rows))

@@ -113,7 +113,7 @@ def _header_of(model: Model) -> dict[str, Any]:
 def _arrays_of(model: Model, with_predictions: Bools) -> Arrays:
     ledger = model.ledger
     arrays = _by_key(_LEDGER, ledger) | _by_key(_ENTRIES, ledger.entries)
-    arrays |= _by_key(_REVISIONS, ledger.revisions) | _by_key(_TRACK, model.track)
+    arrays |= _by_key(_REVISIONS, ledger.revisions) | _by_key(_TRACK, model.track.settled)
     arrays["entries/predictions"] = np.array(list(ledger.entries.predictions[with_predictions]))
     for index, state in enumerate(model.states):
         arrays |= {f"stage{index}/{name}": array for name, array in state.items()}

@@ -37,13 +37,20 @@ def after_forecasts(
 
 
 def after_outcomes(
-    checkpoint: Checkpoint, model: Model, outcomes: Outcomes, on_conflict: OnConflict
+    checkpoint: Checkpoint,
+    model: Model,
+    updated: Model,
+    outcomes: Outcomes,
+    on_conflict: OnConflict,
 ) -> Checkpoint:
     """The checkpoint once `model` is given outcomes. Then only its latest time can be replaced."""
     time = model.ledger.entries.time
-    earlier = _since(checkpoint.model, model) & (time < time.max())
+    since = _since(checkpoint.model, model)
+    earlier = since & (time < time.max())
     base = _replayed(checkpoint.model, model, earlier) if earlier.any() else checkpoint.model
-    if base.states:
+    # Most updates answer only the latest forecast, which the checkpoint does not have.
+    old, new = (it.ledger.entries.latest[earlier | ~since] for it in (model, updated))
+    if base.states and (outcomes.as_of is not None or not np.array_equal(old, new, equal_nan=True)):
         base, _ = base.with_outcomes(
             outcomes, "replace" if on_conflict == "replace" else "keep_first"
         )

@@ -99,13 +99,14 @@ def with_levels(model: Model, given: Floats) -> Model:
     levels = np.sort(np.append(old, given[find(given, old) < 0]))
     move = _Move(abs(levels[:, None] - old).argmin(axis=1), find(levels, old) < 0)
     ledger = _with_forecasts(model.ledger, move, 1)
-    track = replace(model.track, hits=move.applied(model.track.hits, 2, 0))
+    track = model.track.settled
+    track = replace(track, hits=move.applied(track.hits, 2, 0))
     schema = replace(model.schema, levels=levels.tolist())
     return _finished(replace(model, track=track), schema, ledger, {"level": move})
 
 
 def without_experts(model: Model, names: Sequence[str]) -> Model:
-    schema, track = model.schema, model.track
+    schema, track = model.schema, model.track.settled
     move = _Move.keeping(_others(schema.experts, names, "expert"))
     if len(move.source) == len(schema.experts):
         return model

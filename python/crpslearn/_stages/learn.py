@@ -135,9 +135,9 @@ class Learn(Stage):
         return [f"Of {len(self.candidates):,} candidates, selected by the end{most}: {chosen!r}."]
 
     def _candidates(self, stretch: Stretch) -> Candidates:
-        levels = tuple(label_key(level) for level in stretch.levels.tolist())
-        if (axes := (tuple(stretch.marginals), levels)) not in self._built:
-            stated = [for_engine(each, *axes) for each in self.candidates]
+        if (axes := (tuple(stretch.marginals), stretch.levels.tobytes())) not in self._built:
+            levels = [label_key(level) for level in stretch.levels.tolist()]
+            stated = [for_engine(each, stretch.marginals, levels) for each in self.candidates]
             self._built[axes] = Candidates(stated, len(stretch.marginals), len(levels))
         return self._built[axes]
 

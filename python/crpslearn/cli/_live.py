@@ -11,6 +11,7 @@ import typer
 
 from .._api.live import Combiner, contents_of
 from .._io.files.writing import OUTPUT_SUFFIXES
+from .._io.forecasts import rounds_in
 from .._io.hubs.submission import write_submission
 from .._model.updates import UpdateReport
 from .._result.result import Result
@@ -108,11 +109,14 @@ def predict(
         data = combiner.read(one_or_many(forecasts), **table.options(), **files.options())
         describe(data)
         drop.retire_in(combiner)
+        if submission.model_id:
+            # Its own submissions stand among the teams', and must not become an expert.
+            combiner.retire(experts=[submission.model_id])
         choice: Any = on_new
         result = combiner.predict(data, replace=replace, on_new=choice, allow_gap=allow_gap)
-        for note in (*result.data.notes, *result.notes):
-            if note not in data.notes:
-                say(f"  {note}")
+        later = rounds_in(result.data).labels.notes[len(rounds_in(data).labels.notes) :]
+        for note in (*later, *result.notes):
+            say(f"  {note}")
         if strangers := [*{*(drop.drop_expert or ())} - {*combiner.names, *data.names}]:
             say(f"  warning: the model has not met {some(sorted(strangers))}; is that the name?")
         if submission.hub:
