@@ -151,6 +151,43 @@ def test_numbered_hours_become_quarter_hours(params):
     assert np.isfinite(model.predict(forecasts(5, hours=QUARTERS)).predictions).all()
 
 
+RECIPES = {
+    "every stage": ("auto", {"correct": True, "calibrate": True, "transform": "asinh", "lower": 0}),
+    "the released default": ("auto_1", {}),
+    "averages": ([cl.Average("median"), cl.Average("linear_pool"), SMOOTHED], {}),
+    "a race": ([SMOOTHED, SPLINES, cl.Params("ogd")], {"race": True, "pool": False}),
+    "interpolated levels": ("auto", {"levels": [0.2, 0.5, 0.7]}),
+    "points": ("auto", {"levels": [0.2, 0.5, 0.7]}),
+}
+
+
+@pytest.mark.parametrize("recipe", RECIPES)
+def test_any_recipe_takes_every_change_in_turn(recipe):
+    (params, options), grid = RECIPES[recipe], {"hours": (1, 2), "series": "xyz"}
+    grid["levels"] = [0.5] if recipe == "points" else [0.1, 0.5, 0.9]
+    model = cl.Combiner(params, **options)
+    history = forecasts(range(6), **grid), outcomes(range(6), (1, 2), "xyz")
+    model.run(cl.Forecasts.read(*history, delay=1))
+    changes = [{"hours": (1, 2, 3)}, {"hours": range(1, 7)}, {"series": "wyz"}, {}, {}]
+    if "levels" not in options:
+        changes[3] = {"levels": [0.05, 0.1, 0.5, 0.9]}
+    for number, change in enumerate(changes, 6):
+        grid |= change
+        if number == 8:
+            model.retire(experts=["a"], series=["x"], forget=True)
+        experts, on_new = "abcde"[: number - 3], "refine" if number == 7 else "auto"
+        clean = reloaded(model)
+        model.predict(forecasts(number, experts, version=1, **grid), on_new=on_new)
+        model = reloaded(model)
+        found = model.predict(forecasts(number, experts, **grid), replace=True).predictions
+        same(found, clean.predict(forecasts(number, experts, **grid), on_new=on_new).predictions)
+        assert np.isfinite(found).all()
+        model.update(outcomes(number, grid["hours"], grid["series"]))
+    status = model.status()
+    assert status.history.height == 11
+    assert status.experts["weight"].sum() == pytest.approx(1)
+
+
 def stamped(table, minutes):
     start = pl.col("date").cast(pl.Datetime) + pl.duration(minutes=pl.col("hour") * minutes)
     return table.with_columns(timestamp=start).drop("date", "hour")

@@ -210,7 +210,7 @@ def _options(model: Model, moves: Mapping[str, _Move]) -> Options:
     shape, experts = (len(schema.marginals), len(schema.levels)), schema.experts
     arrays = {}
     if options.prior is not None and not isinstance(options.prior, dict):
-        arrays["prior"] = options.prior_for(shape, experts, schema.first_experts)
+        arrays["prior"] = options.prior_for(shape, experts, schema.first_experts, warn=False)
     if options.R0 is not None:
         arrays["R0"] = options.regret_for(shape, len(experts), schema.first_experts)
     changes: dict[str, Any] = {}

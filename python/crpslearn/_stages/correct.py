@@ -40,12 +40,17 @@ class Correct(Stage):
         groups, marginals = self.shape(stretch, ("group", "marginal"))
         return 8 * marginals * (groups * self._sums(stretch) + stretch.series_count * _PAST)
 
-    def _sums(self, stretch: Stretch) -> int:
-        features = _FEATURES + min(stretch.experts.shape[3], self.most_experts)
+    def _sums(self, stretch: Stretch, forgotten: int = 0) -> int:
+        features = _FEATURES + min(stretch.experts.shape[3] + forgotten, self.most_experts)
         return features * (features + 3) // 2
 
     def run(self, stretch: Stretch, state: Arrays) -> tuple[Stretch, Arrays]:
-        sums = max(self._sums(stretch), state["sums"].shape[2] if state else 0)
+        sums = self._sums(stretch)
+        if state:
+            # The place of an expert who was forgotten stays empty.
+            places = state["places"]
+            forgotten = int((places.max(axis=1) - (places > 0).sum(axis=1)).max())
+            sums = max(self._sums(stretch, forgotten), state["sums"].shape[2])
         arrays = self.in_rust(stretch, state, sums=("group", "marginal", sums))
         rivals = (
             replace(
