@@ -100,9 +100,11 @@ impl Timeline<'_> {
             if let Ok(step) = usize::try_from(self.step[round]) {
                 steps[step].issues.push(position);
             }
-            let mut latest = None;
+            let (mut latest, dues) = (None, self.due.row(round));
+            let same_step =
+                |from: usize, due| (from..dues.len()).take_while(|&d| dues[d] == due).count();
             for (marginal, (&due, &outcome)) in
-                self.due.row(round).iter().zip(self.outcomes.row(round)).enumerate()
+                dues.iter().zip(self.outcomes.row(round)).enumerate()
             {
                 if !(0..=count).contains(&due) || outcome.is_nan() {
                     continue;
@@ -115,7 +117,11 @@ impl Timeline<'_> {
                     Some(arrival) => arrival.outcomes.push((marginal, outcome)),
                     None => arrivals.push(Arrival {
                         round: position,
-                        outcomes: vec![(marginal, outcome)],
+                        outcomes: {
+                            let mut outcomes = Vec::with_capacity(same_step(marginal, due));
+                            outcomes.push((marginal, outcome));
+                            outcomes
+                        },
                         importance: self.importance[(round, marginal)]
                             * self.step_scale.get(due as usize).unwrap_or(&1.0),
                         age: (due - self.step[round]) as usize,

@@ -9,6 +9,7 @@ use serde::Deserialize;
 
 use super::{Arrays, DEVIATION_OVER_ERROR, LARGEST_ERROR, Stage, Stretch};
 use crate::error::Result;
+use crate::simd::with_best_instructions;
 use crate::timeline::{Arrival, Schedule};
 
 #[derive(Deserialize)]
@@ -45,14 +46,22 @@ impl Stage for Calibrate {
             let (schedule, scores) = (&schedule, &scores[..]);
             let mut group =
                 Group { settings: self, stretch, schedule, scores, offsets, errors, issued, units };
-            for step in schedule.lasting_steps() {
-                stretch.control.check()?;
-                if !step.arrivals.is_empty() {
-                    group.learn(&step.arrivals);
-                }
-                step.issues.iter().for_each(|&position| group.issue(position, forecasts));
-            }
-            Ok(())
+            let (mut scratch, mut pools) = (vec![0.0; (marginals + 1) * levels], Vec::new());
+            with_best_instructions(
+                #[inline(always)]
+                || {
+                    for step in schedule.lasting_steps() {
+                        stretch.control.check()?;
+                        if !step.arrivals.is_empty() {
+                            group.learn(&step.arrivals, &mut scratch);
+                        }
+                        for &position in &step.issues {
+                            group.issue(position, forecasts, &mut pools);
+                        }
+                    }
+                    Ok(())
+                },
+            )
         })
     }
 }
@@ -73,15 +82,19 @@ struct Group<'a, 's> {
 }
 
 impl Group<'_, '_> {
+    #[inline(always)]
     fn running_error(&mut self, position: usize, marginal: usize) -> &mut [f64] {
         let series = self.stretch.series_in_group(self.schedule.rounds[position]);
         &mut self.errors[(series * self.stretch.shape().1 + marginal) * 2..][..2]
     }
 
-    fn learn(&mut self, arrivals: &[Arrival]) {
+    /// `scratch` has a number for each cell and each level.
+    #[inline(always)]
+    fn learn(&mut self, arrivals: &[Arrival], scratch: &mut [f64]) {
         let (_, marginals, levels) = self.stretch.shape();
         let &Calibrate { rate, quick_rate, decay, shared, error_decay, guarded } = self.settings;
-        let mut excess = vec![0.0; marginals * levels];
+        let (excess, totals) = scratch.split_at_mut(marginals * levels);
+        excess.fill(0.0);
         // By marginal: the importance of the outcomes without a unit, and of all.
         let mut idle = vec![(0.0, 0.0); marginals];
         for arrival in arrivals {
@@ -90,16 +103,18 @@ impl Group<'_, '_> {
                 let importance = if guarded && unit == 0.0 { 0.0 } else { arrival.importance };
                 idle[d] =
                     (idle[d].0 + arrival.importance - importance, idle[d].1 + arrival.importance);
-                let (mut error, mut count) = (0.0, 0.0);
-                let line = self.issued[arrival.round][d * levels..].iter().zip(self.stretch.levels);
-                for ((&issued, level), excess) in line.zip(&mut excess[d * levels..]) {
-                    if !issued.is_nan() {
-                        // Rounding must not decide a tie, which counts make common.
-                        let covered = outcome <= issued + 1e-12 * issued.abs();
-                        *excess += importance * (f64::from(covered) - level);
-                        (error, count) = (error + (outcome - issued).abs(), count + 1.0);
-                    }
+                let (line, mut sums) =
+                    (&self.issued[arrival.round][d * levels..][..levels], (0.0, 0.0));
+                let cells = line.iter().zip(self.stretch.levels).zip(&mut excess[d * levels..]);
+                for ((&issued, level), excess) in cells {
+                    // Rounding must not decide a tie, which counts make common.
+                    let covered = if outcome <= issued + 1e-12 * issued.abs() { 1.0 } else { 0.0 };
+                    *excess += if issued.is_nan() { 0.0 } else { importance * (covered - level) };
                 }
+                for issued in line.iter().filter(|issued| !issued.is_nan()) {
+                    sums = (sums.0 + (outcome - issued).abs(), sums.1 + 1.0);
+                }
+                let (error, count) = sums;
                 if count > 0.0 {
                     let running = self.running_error(arrival.round, d);
                     let most = if guarded && unit > 0.0 { LARGEST_ERROR * unit } else { f64::MAX };
@@ -110,61 +125,65 @@ impl Group<'_, '_> {
         }
         let active = idle.iter().map(|&(idle, all)| if all > 0.0 { 1.0 - idle / all } else { 1.0 });
         let active = active.sum::<f64>().max(1.0);
+        totals.fill(0.0);
+        for line in excess.chunks_exact(levels) {
+            totals.iter_mut().zip(line).for_each(|(total, excess)| *total += excess);
+        }
+        totals.iter_mut().for_each(|total| *total = shared * *total / active);
+        for line in excess.chunks_exact_mut(levels) {
+            line.iter_mut().zip(&*totals).for_each(|(own, all)| *own = all + (1.0 - shared) * *own);
+        }
         let (lasting, quick) = self.offsets.split_at_mut(marginals * levels);
-        for p in 0..levels {
-            let cells = (p..marginals * levels).step_by(levels);
-            let total: f64 = cells.clone().map(|cell| excess[cell]).sum();
-            for cell in cells {
-                let step = shared * total / active + (1.0 - shared) * excess[cell];
-                lasting[cell] -= rate * step;
-                quick[cell] = (1.0 - decay) * quick[cell] - quick_rate * step;
-            }
+        for ((lasting, quick), step) in lasting.iter_mut().zip(quick).zip(&*excess) {
+            *lasting -= rate * step;
+            *quick = (1.0 - decay) * *quick - quick_rate * step;
         }
     }
 
-    fn issue(&mut self, position: usize, forecasts: &[f64]) {
+    #[inline(always)]
+    fn issue(&mut self, position: usize, forecasts: &[f64], pools: &mut Vec<(f64, usize)>) {
         let (_, marginals, levels) = self.stretch.shape();
         let size = marginals * levels;
         let forecast = &forecasts[self.schedule.rounds[position] * size..][..size];
-        self.issued[position].copy_from_slice(forecast);
         if self.settings.rate == 0.0 && self.settings.quick_rate == 0.0 {
-            return;
+            return self.issued[position].copy_from_slice(forecast);
         }
-        let (mut present, mut shifted, mut pools) = (Vec::new(), Vec::new(), Vec::new());
         for (d, line) in forecast.chunks_exact(levels).enumerate() {
-            present.clear();
-            present.extend((0..levels).filter(|&p| !line[p].is_nan()));
-            // Both units estimate a standard deviation, as if errors were normal.
-            let running = self.running_error(position, d);
-            let running = DEVIATION_OVER_ERROR * running[0] / running[1].max(1.0);
-            let spread = match present[..] {
-                [low, .., high] => {
-                    Some((line[high] - line[low]).abs() / (self.scores[high] - self.scores[low]))
-                }
-                _ => None,
-            };
-            let least = present.first().map_or(f64::MAX, |&p| 1e-9 * line[p].abs());
-            let spread = match self.settings.guarded {
-                true => spread.into_iter().chain([running]).find(|&it| it > least).unwrap_or(0.0),
-                false => spread.unwrap_or(running),
-            };
-            self.units[position][d] = spread;
-            let offset =
-                |p: usize| self.offsets[d * levels + p] + self.offsets[size + d * levels + p];
-            shifted.clear();
-            shifted.extend(present.iter().map(|&p| line[p] + spread * offset(p)));
-            project_isotonic(&mut shifted, &mut pools);
-            for (&p, &value) in present.iter().zip(&shifted) {
-                self.issued[position][d * levels + p] = value;
+            let unit = self.unit(position, d, line);
+            self.units[position][d] = unit;
+            let issued = &mut self.issued[position][d * levels..][..levels];
+            let offsets = self.offsets[d * levels..].iter().zip(&self.offsets[size + d * levels..]);
+            for ((issued, value), (lasting, quick)) in issued.iter_mut().zip(line).zip(offsets) {
+                *issued = value + unit * (lasting + quick);
+            }
+            if !issued.iter().zip(&issued[1..]).fold(true, |all, (a, b)| all & (a <= b)) {
+                project_isotonic(issued, pools);
             }
         }
     }
+
+    /// The forecast's spread or the running error. Both estimate a normal standard deviation.
+    #[inline(always)]
+    fn unit(&mut self, position: usize, marginal: usize, line: &[f64]) -> f64 {
+        let Some(low) = line.iter().position(|value| !value.is_nan()) else { return 0.0 };
+        let high = line.iter().rposition(|value| !value.is_nan()).unwrap_or(low);
+        let least = if self.settings.guarded { 1e-9 * line[low].abs() } else { -1.0 };
+        // For a single level this is NaN, which fails the comparison.
+        let spread = (line[high] - line[low]).abs() / (self.scores[high] - self.scores[low]);
+        if spread > least {
+            return spread;
+        }
+        let running = self.running_error(position, marginal);
+        Some(DEVIATION_OVER_ERROR * running[0] / running[1].max(1.0))
+            .filter(|&it| it > least)
+            .unwrap_or(0.0)
+    }
 }
 
-/// The nearest non-decreasing sequence, by pooling adjacent violators. `pools` is working memory.
+/// The nearest non-decreasing sequence around any NaN, by pooling adjacent violators.
 fn project_isotonic(values: &mut [f64], pools: &mut Vec<(f64, usize)>) {
     pools.clear();
-    for &value in &*values {
+    for &value in values.iter().filter(|value| !value.is_nan()) {
         let (mut mean, mut count) = (value, 1);
         while let Some((earlier, size)) = pools.pop_if(|pool| pool.0 > mean) {
             mean = (earlier * size as f64 + mean * count as f64) / (size + count) as f64;
@@ -173,7 +192,11 @@ fn project_isotonic(values: &mut [f64], pools: &mut Vec<(f64, usize)>) {
         pools.push((mean, count));
     }
     let projected = pools.iter().flat_map(|&(mean, count)| std::iter::repeat_n(mean, count));
-    values.iter_mut().zip(projected).for_each(|(value, mean)| *value = mean);
+    values
+        .iter_mut()
+        .filter(|value| !value.is_nan())
+        .zip(projected)
+        .for_each(|(value, mean)| *value = mean);
 }
 
 #[cfg(test)]

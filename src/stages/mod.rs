@@ -103,18 +103,15 @@ impl<'a> Stretch<'a> {
     /// The loss of one marginal's forecast, summed over the levels that it has.
     #[inline(always)]
     pub fn line_loss(&self, line: &[f64], outcome: f64, bounds: Bounds) -> f64 {
-        // `max` turns the NaN of a gap into 0. Four sums at once let the loop be vectorised.
-        let loss = |value, level| self.loss.of(bounds.clip(value), outcome, level).max(0.0);
-        let ((values, last_values), (levels, last_levels)) =
-            (line.as_chunks::<4>(), self.levels.as_chunks::<4>());
-        let mut sums = [0.0; 4];
-        for (values, levels) in values.iter().zip(levels) {
-            for lane in 0..4 {
-                sums[lane] += loss(values[lane], levels[lane]);
-            }
+        // A closure of its own for the usual loss keeps the choice of loss out of the loop.
+        match self.loss {
+            Loss::Quantile => sum_over(line, self.levels, |value, level| {
+                Loss::Quantile.of(bounds.clip(value), outcome, level)
+            }),
+            loss => sum_over(line, self.levels, |value, level| {
+                loss.of(bounds.clip(value), outcome, level)
+            }),
         }
-        let rest = last_values.iter().zip(last_levels).map(|(&value, &level)| loss(value, level));
-        sums.into_iter().chain(rest).sum()
     }
 
     /// The levels' standard normal quantiles.
@@ -146,6 +143,25 @@ impl<'a> Stretch<'a> {
     pub fn series_in_group(&self, round: usize) -> usize {
         if self.timeline.groups == 1 { self.series[round] as usize } else { 0 }
     }
+}
+
+/// The NaN of a gap counts as 0. Four sums at once let the loop be vectorised.
+#[inline(always)]
+fn sum_over(line: &[f64], levels: &[f64], loss: impl Fn(f64, f64) -> f64) -> f64 {
+    let known = |loss: f64| if loss > 0.0 { loss } else { 0.0 };
+    let ((values, last_values), (levels, last_levels)) =
+        (line.as_chunks::<4>(), levels.as_chunks::<4>());
+    let mut sums = [0.0; 4];
+    for (values, levels) in values.iter().zip(levels) {
+        for lane in 0..4 {
+            sums[lane] += known(loss(values[lane], levels[lane]));
+        }
+    }
+    let mut total = (sums[0] + sums[2]) + (sums[1] + sums[3]);
+    for (&value, &level) in last_values.iter().zip(last_levels) {
+        total += known(loss(value, level));
+    }
+    total
 }
 
 /// The least and the greatest value that a forecast may take.

@@ -177,7 +177,7 @@ class Options:
         return cls(**{key: saved[key] for key in (*_FIRST_KEYS, *_LATER_KEYS) if key in saved})
 
     def prior_for(
-        self, shape: tuple[int, int], names: Sequence[str], first_names: int, warn: bool
+        self, shape: tuple[int, int], names: Sequence[str], first_names: int, warn: bool = False
     ) -> Floats:
         """Flat prior weights. Experts after the first `first_names` get the mean of the others'."""
         if self.prior is None:

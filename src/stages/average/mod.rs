@@ -1,5 +1,6 @@
 //! Ensembles that need no training: weighted trimmed means, and the linear pool.
 
+mod plain;
 mod pool;
 mod skill;
 mod trimmed;
@@ -11,6 +12,7 @@ use super::{Arrays, Stage, Stretch};
 use crate::error::Result;
 use crate::simd::with_best_instructions;
 use crate::sort::sort_line;
+use plain::Block;
 use pool::Pool;
 use trimmed::Trimmed;
 
@@ -71,51 +73,76 @@ impl Stage for Average {
             crossed.par_chunks_exact_mut(count * marginals),
         );
         let scores = stretch.normal_scores();
-        let pools: Vec<usize> =
-            (0..count).filter(|&it| self.ensembles[it].method == Method::LinearPool).collect();
-        let scratch = || (Trimmed::default(), Pool::new(stretch.levels, &scores, experts));
-        rows.into_par_iter().skip(stretch.held).try_for_each_init(
-            scratch,
-            |(trimmed, pool), row| {
-                stretch.control.check()?;
-                let (values, weights, mut issued, crossed) = row;
+        let scratch = || Workspace {
+            pool: Pool::new(stretch.levels, &scores, experts),
+            block: Block::new(experts),
+            trimmed: Trimmed::default(),
+        };
+        // A workspace is worth sharing among some rounds.
+        let rows = rows.into_par_iter().skip(stretch.held).with_min_len(1 + 2000 / size);
+        rows.try_for_each_init(scratch, |workspace, (values, weights, issued, crossed)| {
+            stretch.control.check()?;
+            let outputs = issued.into_iter().zip(crossed.chunks_exact_mut(marginals));
+            let inputs = self.ensembles.iter().zip(weights.chunks_exact(experts));
+            for ((ensemble, weights), (issued, crossed)) in inputs.zip(outputs) {
                 with_best_instructions(
                     #[inline(always)]
-                    || {
-                        for (d, line) in values.chunks_exact(levels * experts).enumerate() {
-                            let cells = d * levels..(d + 1) * levels;
-                            let is_pooled = !pools.is_empty() && pool.read(line);
-                            for some in pools.chunks(pool::AT_ONCE).filter(|_| is_pooled) {
-                                pool.mix(some.iter().map(|it| &weights[it * experts..][..experts]));
-                                for (lane, &index) in some.iter().enumerate() {
-                                    pool.write(lane, &mut issued[index][cells.clone()]);
-                                }
-                            }
-                            if is_pooled && pools.len() == count {
-                                continue;
-                            }
-                            for (cell, values) in cells.zip(line.chunks_exact(experts)) {
-                                trimmed.read(values);
-                                for (index, ensemble) in self.ensembles.iter().enumerate() {
-                                    if !is_pooled || ensemble.method != Method::LinearPool {
-                                        let weights = &weights[index * experts..][..experts];
-                                        issued[index][cell] =
-                                            trimmed.mean(weights, ensemble.trim());
-                                    }
-                                }
-                            }
-                        }
-                    },
+                    || workspace.combine(ensemble, values, weights, levels, issued),
                 );
-                let lines = issued.iter_mut().flat_map(|own| own.chunks_exact_mut(levels));
-                for (line, crossed) in lines.zip(crossed) {
+                for (line, crossed) in issued.chunks_exact_mut(levels).zip(crossed) {
                     *crossed = f64::from(match stretch.sort {
                         true => sort_line(line, 1e-12),
                         false => sort_line(&mut line.to_vec(), 1e-12),
                     });
                 }
-                Ok(())
-            },
-        )
+            }
+            Ok(())
+        })
+    }
+}
+
+struct Workspace<'a> {
+    pool: Pool<'a>,
+    block: Block,
+    trimmed: Trimmed,
+}
+
+impl Workspace<'_> {
+    /// One ensemble's forecast of one round.
+    #[inline(always)]
+    fn combine(
+        &mut self,
+        ensemble: &Ensemble,
+        values: &[f64],
+        weights: &[f64],
+        levels: usize,
+        issued: &mut [f64],
+    ) {
+        let is_absent =
+            |expert: usize| values[expert..].iter().step_by(weights.len()).all(|it| it.is_nan());
+        let most = weights.iter().fold(0.0, |a: f64, &b| a.max(b));
+        let all = |test: &dyn Fn(f64) -> bool| {
+            (0..weights.len()).all(|it| test(weights[it]) || is_absent(it))
+        };
+        match ensemble.method {
+            Method::Mean if all(&|weight| weight > 0.0) => {
+                return self.block.means(values, weights, issued);
+            }
+            Method::Median if all(&|weight| weight == most) => {
+                return self.block.medians(values, issued);
+            }
+            _ => {}
+        }
+        for (line, issued) in
+            values.chunks_exact(levels * weights.len()).zip(issued.chunks_exact_mut(levels))
+        {
+            if ensemble.method == Method::LinearPool && self.pool.write(line, weights, issued) {
+                continue;
+            }
+            for (cell, issued) in line.chunks_exact(weights.len()).zip(issued) {
+                self.trimmed.read(cell);
+                *issued = self.trimmed.mean(weights, ensemble.trim());
+            }
+        }
     }
 }
