@@ -81,6 +81,22 @@ def test_cautions_stand_beside_the_verdict(tmp_path):
     )
 
 
+def test_a_win_over_points_without_spread_is_not_taken_at_face_value():
+    points = make(levels=1).data()
+    for result in (cl.combine(points, levels=[0.1, 0.5, 0.9]), cl.conformal(points)):
+        assert "the experts give only points" in result.summary().verdict[-1]
+    for result in (cl.combine(points), cl.combine(make().data())):
+        assert "Caution" not in str(result.summary())
+
+
+def test_changes_on_different_scales_are_not_added_up():
+    result = cl.combine(make().data(), transform="asinh")
+    assert "weighing the experts" in result.summary(transform="asinh").notes[1]
+    assert (
+        result.summary().notes[1].startswith("Stage by stage, on the asinh scale: the correction")
+    )
+
+
 def overlapping(rng, steps, horizon):
     """Sums of the last `horizon` shocks, of unit variance: the most that horizons can overlap."""
     walk = rng.normal(size=(RUNS, steps + horizon)).cumsum(axis=1)

@@ -3,11 +3,12 @@
 from .._model.trace import Trace
 from .._stages.blend import Blend
 from .._stages.spread import Spread
+from .._stages.transform import Transform
 from .._types import Bools
 
 
-def contributions(trace: Trace, scored: Bools, ratio: float | None) -> list[str]:
-    """`ratio` is the combination's loss over that of equal weights, in the `scored` rounds."""
+def contributions(trace: Trace, scored: Bools, ratio: float | None, scale: str | None) -> list[str]:
+    """`ratio` is the combination's loss over equal weights', in the `scored` rounds on `scale`."""
     changes = {}
     for stage, record in trace.stages:
         if isinstance(stage, Blend) and stage.evidence is not None:
@@ -15,11 +16,18 @@ def contributions(trace: Trace, scored: Bools, ratio: float | None) -> list[str]
             changes[f"the {stage.of}"] = after / before if before else 1
     if not changes or not ratio:
         return []
-    if not any(isinstance(stage, Spread) for stage, _ in trace.stages):
+    own_scale = next(
+        (stage.scale for stage, _ in trace.stages if isinstance(stage, Transform)), None
+    )
+    where = ""
+    if own_scale != scale:
+        # The stages measured their changes on another scale, so those do not add up to `ratio`.
+        where = f", on the {own_scale} scale" if own_scale else ", in the data's units"
+    elif not any(isinstance(stage, Spread) for stage, _ in trace.stages):
         for change in changes.values():
             ratio /= change or 1
         changes = {"against equal weights, weighing the experts": ratio} | changes
-    return [f"Stage by stage: {'; '.join(map(_in_words, changes, changes.values()))}."]
+    return [f"Stage by stage{where}: {'; '.join(map(_in_words, changes, changes.values()))}."]
 
 
 def _in_words(what: str, ratio: float) -> str:

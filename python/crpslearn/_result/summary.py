@@ -31,8 +31,7 @@ class Summary(pl.DataFrame):
         counts: The steps scored, and the gaps in the data by kind.
         notes: The same in words, and what the method did.
         verdict: For each benchmark, how far the combination beat it and whether that could be
-            chance. Then a caution for each assumption that could have let a forecast see the
-            future.
+            chance. Then a caution for each reason why that may be too good.
     """
 
     counts: Mapping[str, int] = MappingProxyType({})
@@ -116,7 +115,7 @@ def summarise(combination: Combination, burn_in: int, transform: Transform) -> S
         f"Mean {_loss_name(combination)}{scale} over {steps:,} steps{left_out}. "
         "Relative: to the combination, on the same cells.",
         *([f"Gaps in all steps: {', '.join(listed)}."] if listed else []),
-        *contributions(combination.trace, rounds.step >= first, over_equal),
+        *contributions(combination.trace, rounds.step >= first, over_equal, transform),
         *combination.notes,
     )
     summary.verdict = (*map(str, compared.values()), *cautions(combination))

@@ -119,5 +119,17 @@ def verdict(combination: Combination, burn_in: int) -> dict[str, Comparison]:
 
 
 def cautions(combination: Combination) -> list[str]:
-    """The assumptions on which the verdict rests, as sentences."""
-    return [f"Caution: {caution.rstrip('.')}." for caution in combination.rounds.labels.cautions]
+    """What could make the verdict look better than it is, as sentences."""
+    found = [caution.rstrip(".") for caution in combination.rounds.labels.cautions]
+    if _has_spread(combination.predictions) and not _has_spread(combination.rounds.values):
+        found.append(
+            "the experts give only points, so the benchmarks have no spread and are easy to beat. "
+            "cl.conformal and cl.qra are fairer comparisons"
+        )
+    return [f"Caution: {caution}." for caution in found]
+
+
+def _has_spread(quantiles: Floats) -> bool:
+    # In blocks, since the first usually settles it.
+    blocks = np.array_split(quantiles, 16)
+    return any((np.fmax.reduce(each, 2) > np.fmin.reduce(each, 2)).any() for each in blocks)

@@ -231,7 +231,7 @@ def parameters(result: Result, *, series: Any = None, burn_in: int = 0) -> "Figu
             _by_step(result, blends[0]["shares"], series),
             names,
             len(COLOURS),
-            "What auto relied on",
+            "Each candidate's share",
         )
     table = varying_parameters(result.candidates)
     if not table.width:
