@@ -62,6 +62,11 @@ def test_too_short_a_run_is_not_tested():
     assert summary.verdict[-1].endswith("needs 12 scored steps, and there are 11.")
 
 
+def test_a_summary_without_outcomes_says_so():
+    summary = cl.combine(make(3).data(observed=np.full((3, 3), np.nan)), "naive").summary()
+    assert summary.verdict == ("No forecast in these steps has an outcome yet.",)
+
+
 def test_the_verdict_tests_each_steps_losses_at_the_datas_horizon():
     case = make(28, delay=3)
     result = cl.combine(case.data(), "pointwise")

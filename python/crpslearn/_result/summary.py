@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from .._data.rounds import Rounds
-from .._text import printable
+from .._text import counted, printable
 from .._types import Floats
 from .benchmarks import EQUAL_WEIGHTS, benchmarks
 from .combination import Combination, first_scored
@@ -112,13 +112,16 @@ def summarise(combination: Combination, burn_in: int, transform: Transform) -> S
     equal = compared.get(EQUAL_WEIGHTS)
     over_equal = equal.loss / equal.benchmark_loss if equal and equal.benchmark_loss else None
     summary.notes = (
-        f"Mean {_loss_name(combination)}{scale} over {steps:,} steps{left_out}. "
+        f"Mean {_loss_name(combination)}{scale} over {counted(steps, 'step')}{left_out}. "
         "Relative: to the combination, on the same cells.",
         *([f"Gaps in all steps: {', '.join(listed)}."] if listed else []),
         *contributions(combination.trace, rounds.step >= first, over_equal, transform),
         *combination.notes,
     )
-    summary.verdict = (*map(str, compared.values()), *cautions(combination))
+    if compared:
+        summary.verdict = (*map(str, compared.values()), *cautions(combination))
+    else:
+        summary.verdict = ("No forecast in these steps has an outcome yet.",)
     return summary
 
 
