@@ -240,6 +240,14 @@ def test_a_year_behind_names_its_team_and_a_break_for_all_is_noted():
     assert "is far after 2024-01-08" in model.predict(forecasts(180, "ab")).data.notes[-1]
 
 
+def test_a_history_may_have_a_break_but_not_end_in_one_teams_leap():
+    table = pl.concat([forecasts(range(4)), forecasts(370, "c")])
+    with pytest.raises(cl.DataError, match="of 'c' are dated 2025"):
+        cl.Combiner().run(cl.Forecasts.read(table, outcomes(range(4))))
+    result = cl.Combiner().run(cl.Forecasts.read(table, outcomes([*range(4), 370])))
+    assert len(result.predictions) == 5
+
+
 def test_forecasts_without_a_delay_get_the_models():
     case, model = make(14, delay=3), cl.Combiner(SMOOTHED)
     model.run(case.data(dated=True)[:6])

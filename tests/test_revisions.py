@@ -94,6 +94,19 @@ def test_the_file_that_a_model_was_trained_on_changes_nothing():
     assert pickle.dumps(model) == before
 
 
+def test_revisions_may_come_in_any_order():
+    clean, muddled = cl.Combiner(SMOOTHED), cl.Combiner(SMOOTHED)
+    for model in (clean, muddled):
+        model.predict(forecasts(0))
+    muddled.update(outcomes(0).with_columns(pl.col("observed") * 2, as_of=day(366)))
+    for model in (clean, muddled):
+        model.predict(forecasts(1))
+        model.update(outcomes(0).with_columns(as_of=day(1)))
+    found = muddled.predict(forecasts(2))
+    same(found.predictions, clean.predict(forecasts(2)).predictions)
+    assert np.ptp(found.weights[0]) > 0.01
+
+
 def test_a_revision_says_whether_its_outcome_had_been_learned():
     model = cl.Combiner()
     model.predict(forecasts(0))

@@ -174,8 +174,11 @@ def without_late_series(model: Model, rounds: Rounds) -> Rounds:
     )
 
 
-def checked_for_gaps(model: Model, rounds: Rounds) -> Rounds:
-    """Refuse a leap in time that only a few experts make, which is likely a mistyped date."""
+def checked_for_gaps(model: Model, rounds: Rounds, is_history: bool = False) -> Rounds:
+    """Refuse a leap in time that only a few experts make, which is likely a mistyped date.
+
+    A history may have any breaks, but for a leap to its last time that no outcome bears out.
+    """
     times = np.union1d(model.ledger.entries.time, rounds.time)
     gaps, kind = np.diff(times), model.schema.time_kind
     if kind not in ("date", "instant", "number") or rounds.labels.numbered or not len(gaps):
@@ -184,6 +187,9 @@ def checked_for_gaps(model: Model, rounds: Rounds) -> Rounds:
     is_leap = (gaps > _SUSPECT_STEPS * usual) & (usual > 0)
     if kind != "number":
         is_leap |= (gaps > 300 * DAY) & (gaps > 1.5 * usual)
+    if is_history:
+        is_leap[:-1] = False
+        is_leap[-1] &= np.isnan(rounds.observed[rounds.time == times[-1]]).all()
     last = model.ledger.last_time.max(initial=NO_TIME)
     for place in np.flatnonzero(is_leap & (times[1:] > last)):
         start, end = (describe_tick(kind, tick) for tick in times[place : place + 2])
@@ -195,7 +201,7 @@ def checked_for_gaps(model: Model, rounds: Rounds) -> Rounds:
             raise DataError(
                 f"the forecasts of {some(sorted(leaping))} are dated {end}, far after {start}, "
                 "and the other experts' are not. Nothing was changed. Correct their dates, or if "
-                "they are right, pass allow_gap=True or --allow-gap."
+                "they are right, give them to predict with allow_gap=True or --allow-gap."
             )
         if place or model.states:
             rounds = rounds.noted(

@@ -42,6 +42,7 @@ def run(
         # The new data may hold outcomes that earlier forecasts still await.
         contents, _ = _with_outcomes(contents, outcomes or Outcomes.of(rounds), on_conflict)
     model = contents.model or Model.first(contents.method, contents.options, rounds)
+    rounds = admission.checked_for_gaps(model, rounds, is_history=True)
     contents, result = _issue(contents, model, rounds, call, learn=True)
     if outcomes and outcomes.as_of is not None:
         # Which revision of the last outcomes counts depends on when the next forecast is made.

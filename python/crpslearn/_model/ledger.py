@@ -198,13 +198,22 @@ class Ledger:
         )
 
     def as_known(self, times: Ints) -> Self:
-        """With each revised outcome as it is to be learned, if forecasts follow at `times`."""
+        """With each revised outcome's value and date, if forecasts follow at `times`."""
         entries = self.entries
         if not len(self.revisions.value):
             return self
         origins = np.union1d(entries.time, times)
-        outcomes = self.revisions.as_known(entries.outcomes, entries.known_at, origins)
-        return replace(self, entries=replace(entries, outcomes=outcomes))
+        known_at = self.revisions.first_known(entries.known_at)
+        outcomes = self.revisions.as_known(entries.outcomes, known_at, origins)
+        return replace(self, entries=replace(entries, outcomes=outcomes, known_at=known_at))
+
+    def undated(self, before: Self) -> Self:
+        """Undo the dates that `before.as_known` set: an earlier publication may yet be given."""
+        if not len(before.revisions.value):
+            return self
+        known_at, old = self.entries.known_at.copy(), slice(len(before.is_open))
+        np.copyto(known_at[old], before.entries.known_at, where=~self.entries.is_learned[old])
+        return replace(self, entries=replace(self.entries, known_at=known_at))
 
     def awaited(self) -> Bools:
         """By entry and marginal: the outcomes that have not come, and would still be learned."""

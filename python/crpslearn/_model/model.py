@@ -222,7 +222,7 @@ class Model:
         track = self.track.with_submissions(new.time, present)
         track = track.with_scores(scored, np.array(self.issued_levels), options)
 
-        ledger = ledger.keeping(remembered, experts[whole.keep])
+        ledger = ledger.undated(self.ledger).keeping(remembered, experts[whole.keep])
         entries = ledger.entries
         rows = np.flatnonzero(remembered[len(remembered) - len(new.time) :])
         if len(rows):

@@ -70,7 +70,7 @@ class Withdrawal:
     @classmethod
     def of(cls, checkpoint: Checkpoint, model: Model, rounds: Rounds) -> "Withdrawal | None":
         """None if `model` has no forecast for `rounds` that can be taken back."""
-        entries = model.ledger.entries
+        entries = model.ledger.as_known(rounds.time).entries
         series = places_of(rounds.labels.series.keys, model.schema.series)[rounds.series]
         is_given = np.isin(np.arange(len(entries.time)), model.ledger.find(series, rounds.time))
         since = _since(checkpoint.model, model)

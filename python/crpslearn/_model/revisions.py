@@ -47,6 +47,13 @@ class Revisions:
         )
         return moved.take((moved.entry >= 0) & (moved.marginal >= 0))
 
+    def first_known(self, known_at: Ints) -> Ints:
+        """`known_at`, put off to each outcome's first publication."""
+        is_first = np.roll(_is_last(self.entry, self.marginal), 1)
+        cells, known_at = (self.entry[is_first], self.marginal[is_first]), known_at.copy()
+        known_at[cells] = np.maximum(known_at[cells], self.published[is_first])
+        return known_at
+
     def as_known(self, outcomes: Floats, known_at: Ints, origins: Ints) -> Floats:
         """`outcomes`, each as last revised by the first origin that knows it, like a backtest's."""
         first = known_at[self.entry, self.marginal]

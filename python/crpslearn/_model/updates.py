@@ -108,14 +108,9 @@ def _with_revisions(ledger: Ledger, match: Match, published: Ints, is_latest: Bo
         entry.repeat(counts), marginal.repeat(counts), published[rows], outcomes.value[rows]
     )
     revisions = ledger.revisions.merged(given)
-    first = np.full(entries.known_at.shape, np.iinfo(np.int64).max)
-    np.minimum.at(first, (revisions.entry, revisions.marginal), revisions.published)
-    known_at = entries.known_at.copy()
-    known_at[entry, marginal] = np.maximum(known_at, first)[entry, marginal]
     dates = np.append(published, NO_TIME)[match.rows()]
     revised = replace(
         entries,
-        known_at=known_at,
         latest=np.where(is_latest, match.values(), entries.latest),
         latest_published=np.where(is_latest, dates, entries.latest_published),
     )
@@ -126,7 +121,8 @@ def _with_revisions(ledger: Ledger, match: Match, published: Ints, is_latest: Bo
     ]
     if all(np.array_equal(new, old, equal_nan=True) for new, old in pairs):
         return ledger
-    return replace(ledger, entries=revised, revisions=revisions).as_known(entries.time)
+    ledger = replace(ledger, entries=revised, revisions=revisions)
+    return ledger.as_known(entries.time).undated(ledger)
 
 
 def _conflict(match: Match, entries: Entries, conflicts: Bools) -> str:
