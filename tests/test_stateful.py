@@ -10,10 +10,11 @@ import polars as pl
 import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
+from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 
 import crpslearn as cl
 from cases import SMOOTHED, close
+from crpslearn._api.live import contents_of
 from daily import day, forecasts
 
 KEPT = 2
@@ -66,6 +67,10 @@ class Operations(RuleBasedStateMachine):
         self.path, self.params = Path(self.folder.name) / "model", params
         self.model, self.account, self.saved = cl.Combiner(params), Account(), []
         self.predict("abc", "xy")
+        self.save()
+        for value in range(KEPT):
+            self.replace_after_late_outcomes("abc", value)
+            self.save()
 
     def teardown(self):
         if hasattr(self, "folder"):
@@ -110,10 +115,21 @@ class Operations(RuleBasedStateMachine):
                     values[today - 1] = values.pop(today)
             self.issue(today, experts, series, version, replace=True)
 
+    @rule(experts=some_experts, value=st.integers(0, 20))
+    def replace_after_late_outcomes(self, experts, value):
+        yesterday = [cell for cell in self.account.issued if cell[1] == self.account.today]
+        self.predict("abc", "xy")
+        for cell in yesterday:
+            self.give(cell, value)
+        self.replace(experts, value + 1)
+
     @rule(data=st.data(), value=st.integers(0, 20))
     def update(self, data, value):
+        newest_first = sorted(self.account.issued, key=lambda cell: -cell[1])
+        self.give(data.draw(st.sampled_from(newest_first)), value)
+
+    def give(self, cell, value):
         account, today = self.account, self.account.today
-        cell = data.draw(st.sampled_from(sorted(account.issued, key=lambda it: -it[1])))
         values = account.heard.get(cell, {})
         is_learned = any(key == cell[0] and n > min(values, default=n) for key, n in account.issued)
         if (
@@ -140,6 +156,8 @@ class Operations(RuleBasedStateMachine):
         change = self.model.reinstate if name in self.account.retired else self.model.retire
         change(**{"series" if name == "y" else "experts": [name]})
         self.account.retired ^= {name}
+        self.save()
+        self.load()
 
     @rule()
     def save(self):
@@ -148,12 +166,10 @@ class Operations(RuleBasedStateMachine):
         if self.path.read_bytes() != before:
             self.saved = [*self.saved[-KEPT:], copy.deepcopy(self.account)]
 
-    @precondition(lambda self: self.saved)
     @rule()
     def load(self):
         self.model, self.account = cl.Combiner.load(self.path), copy.deepcopy(self.saved[-1])
 
-    @precondition(lambda self: self.saved)
     @rule(steps=st.integers(1, 2))
     def rollback(self, steps):
         if steps >= len(self.saved):
@@ -170,9 +186,11 @@ class Operations(RuleBasedStateMachine):
         expected = {(key, str(day(n)), 1) for key, n in waiting if key not in account.retired}
         assert set(self.model.pending().rows()) == expected
         assert self.model.steps == account.today + 1
+        contents = contents_of(self.model)
+        assert {*contents.retired_experts, *contents.retired_series} == account.retired
 
 
 TestOperations = Operations.TestCase
 TestOperations.settings = settings(
-    max_examples=settings().max_examples // 5, stateful_step_count=30
+    max_examples=settings().max_examples // 6, stateful_step_count=25
 )
