@@ -38,7 +38,7 @@ def assert_same_result(found, expected):
 
 @pytest.mark.parametrize(
     ("series", "params", "pool"),
-    [(None, GRID, None), (2, GRID, None), (7, GRID, True), (7, "auto", None)],
+    [(None, GRID, None), (2, GRID, None), (7, GRID, True), (7, "auto", None), (7, "auto", False)],
 )
 def test_results_equal_the_local_ones(client, series, params, pool):
     data = make(20, series=series, gaps=0.1, delay=[0, 1, 2]).data()

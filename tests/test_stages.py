@@ -77,3 +77,8 @@ def test_an_array_may_be_reused_once_it_has_been_combined():
     experts[..., 0], observed[:] = 99, np.pi
     same(result.final_weights, expected.final_weights)
     same(result.weights, expected.weights)
+
+    backtest = cl.combine(case.data(experts=experts))
+    experts[..., 0] = 0
+    with pytest.raises(cl.DataError, match="changed after it was combined"):
+        _ = backtest.weights

@@ -57,7 +57,7 @@ def test_the_fence(case, run):
     close(result.predictions, mean_of(case, fenced))
     left_out = (np.isnan(fenced) & ~np.isnan(case.experts)).any(3)[..., 0].sum()
     assert left_out
-    assert f"'0' ({left_out})" in result.notes[1]
+    assert f"'0' ({left_out})" in "".join(note for note in result.notes if "left out" in note)
 
 
 @pytest.mark.parametrize(
@@ -105,10 +105,6 @@ def test_the_correction(case, run):
 
 def test_the_spread():
     case, levels = dirty(1), [0.02, 0.3, 0.5, 0.9]
-    case.experts[0, :8, 1], case.observed[0, :8, 1] = (
-        case.experts[1, :8, 1],
-        case.observed[1, :8, 1],
-    )
     expected = twins.spread(case, mean_of(case, case.experts)[..., 0], levels)
     close(cl.combine(case.data(), "mean", pool=True, levels=levels).predictions, expected, 1e-6)
 

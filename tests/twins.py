@@ -72,8 +72,10 @@ def fence(experts, scores, width=10, floor=0.1):
     least = floor * np.where(span > 0, span, 10 * scores["typical"][..., None])
     reach = width * np.maximum(deviation, least[..., None, None])
     fenced = np.where(np.isnan(centre), experts, np.clip(experts, centre - reach, centre + reach))
-    outside = (abs(fenced - experts) > 0).any(3, keepdims=True)
-    return np.where(outside & failed & ~np.isnan(centre), np.nan, fenced)
+    outside = abs(fenced - experts) > 0
+    left_out = (outside & (failed | (abs(experts - centre) > 3 * reach))).any(3, keepdims=True)
+    others = (~np.isnan(experts) & ~left_out).any(-1, keepdims=True)
+    return np.where(left_out & others, np.nan, fenced)
 
 
 def skill_weights(case, experts, scores, average):
@@ -224,7 +226,7 @@ class Ridge:
 
     def __init__(self, marginals, size, ridge, reach):
         near = np.exp(-abs(np.subtract.outer(*[np.arange(marginals)] * 2)) / reach)
-        self.near, self.penalty = near / near.sum(1, keepdims=True), ridge * np.eye(size)
+        self.near, self.penalty = near, ridge * np.eye(size)
         self.gram, self.moment = np.zeros((marginals, size, size)), np.zeros((marginals, size))
 
     def begin(self, come):
@@ -237,8 +239,10 @@ class Ridge:
         self.moment[d] += weight * np.sqrt(self.counts[d]) * y * x
 
     def fit(self):
-        gram = np.tensordot(self.near, self.gram, 1) + self.penalty
-        return np.linalg.solve(gram, (self.near @ self.moment)[..., None])[..., 0]
+        near = self.near * (self.gram[:, 0, 0] > 0)
+        near /= np.maximum(near.sum(1, keepdims=True), 1e-300)
+        gram = np.tensordot(near, self.gram, 1) + self.penalty
+        return np.linalg.solve(gram, (near @ self.moment)[..., None])[..., 0]
 
 
 def sums(values, keep):
@@ -281,7 +285,9 @@ def shift(case, forecast):
                 )
                 for keep, doubt in ((0.8, 0.5), (0.97, 3))
             )
-            soonest = np.flatnonzero(age[s] == age[s][age[s] > 0].min(initial=np.inf))
+            erring = size[:, 0] > 0
+            soonest_age, overall = age[s, erring].min(initial=np.inf), size[erring].sum(0)
+            soonest = np.flatnonzero(erring & (age[s] == soonest_age))
             fresh = (
                 [last[s, soonest].mean(), lately[soonest].mean(), last[s, soonest[-1]]]
                 if len(soonest) and marginals > 1
@@ -290,13 +296,15 @@ def shift(case, forecast):
             for d in np.flatnonzero(~np.isnan(centre[s, t])):
                 gaps = forecast[s, t, d] - centre[s, t, d]
                 spread = np.nansum(gaps * z) / (np.nansum((0 * gaps + z) ** 2) or 1)
-                running = (size[d, 0] + 3 * size[:, 0].sum() / (size[:, 1].sum() or 1)) / (
-                    size[d, 1] + 3
+                running = (
+                    erring[d] * (size[d, 0] + 3 * overall[0] / (overall[1] or 1)) / (size[d, 1] + 3)
                 )
                 unit[s, t, d] = own = spread if spread > 1e-9 else ROOT * running
                 if own:
                     latest = (
-                        outcome[s, d if d in soonest else soonest[-1]] if len(soonest) else np.nan
+                        outcome[s, d if age[s, d] == soonest_age else soonest[-1]]
+                        if len(soonest)
+                        else np.nan
                     )
                     beside = centre[s, t, [max(d - 1, 0), min(d + 1, marginals - 1)]]
                     others = np.r_[latest, beside, case.experts[s, t, d, middle]]
@@ -361,7 +369,9 @@ def spread(case, centre, levels):
         shape = np.sinh(np.interp(np.array(levels) * mass[-1], mass, edges)) / 4
         for s in range(series):
             size = np.array([sums(own["error"], 0.95) for own in past[s]])
-            soonest = age[s] == age[s][age[s] > 0].min(initial=np.inf)
+            erring = size[:, 0] > 0
+            soonest = erring & (age[s] == age[s, erring].min(initial=np.inf))
+            overall = size[erring].sum(0)
             heard = np.flatnonzero((age[s] > 0) & ~np.isnan(centre[s, t]))
             all_gaps = ratio(
                 disagreement[s, t, heard].sum(), sum(mean(past[s][d]["gap"]) for d in heard)
@@ -373,17 +383,16 @@ def spread(case, centre, levels):
                     centre[s, t, d] - mean(own["centre"]),
                 )
                 unusual = ratio(abs(far), mean(own["far"]))
-                ratios = [ratio(mean(own["error"], keep), running) for keep in (0.6, 0.995)]
+                ratios = [ratio(mean(own["error"], keep), running) for keep in (0.8, 0.995)]
                 ratios += [ratio(surprise[s, soonest].sum(), soonest.sum())]
                 ratios += [ratio(disagreement[at], mean(own["gap"])), all_gaps, unusual]
                 side = np.sign(far) * np.log1p(unusual / 2) * (mean(own["far"]) > 1e-12)
                 x[at] = np.r_[1, np.log(0.2 + 0.8 * np.array(ratios)), side]
-                if own["error"] and not np.isnan(centre[at]):
+                if erring[d] and not np.isnan(centre[at]):
                     count = sums(own["error"], 0.995)[1]
                     trust[at], factor[at] = count / (count + 5), np.clip(x[at] @ fit[d], -3, 3)
-                learned = (size[d, 0] + size[:, 0].sum() / (size[:, 1].sum() or 1)) / (
-                    size[d, 1] + 1
-                )
+                learned = (size[d, 0] + overall[0] / (overall[1] or 1)) / (size[d, 1] + 1)
+                learned *= erring[d] or not own["error"]
                 scale[at] = (learned or ROOT * disagreement[at]) * np.exp(factor[at])
                 found[at] = centre[at] + scale[at] * shape
     return found

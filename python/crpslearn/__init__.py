@@ -6,6 +6,7 @@ from . import errors, evaluate, plot
 from ._api.baselines import conformal, qra
 from ._api.batch import batch, best_expert, oracle, shifting_oracle
 from ._api.combiner import combine
+from ._api.importance import importance
 from ._api.live import Combiner
 from ._api.scenarios import Scenarios, scenarios
 from ._api.simulate import simulate_prices
@@ -69,6 +70,7 @@ __all__ = [
     "errors",
     "evaluate",
     "grid",
+    "importance",
     "oracle",
     "plot",
     "qra",

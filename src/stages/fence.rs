@@ -13,6 +13,8 @@ pub struct Fence {
     width: f64,
     /// The least deviation, as a share of the median forecast's range over the levels.
     floor: f64,
+    /// An expert this many times as far as the fence is left out, as is a failed one outside it.
+    gross: Option<f64>,
 }
 
 /// A normal forecast's deciles span about this many times its typical loss.
@@ -31,34 +33,42 @@ impl Stage for Fence {
             arrays.take("pulled", &[rounds, experts])?.par_chunks_exact_mut(experts),
             arrays.take("dropped", &[rounds, experts])?.par_chunks_exact_mut(experts),
         );
-        let scratch = || (Vec::new(), vec![false; experts]);
-        rows.into_par_iter().enumerate().for_each_init(
-            scratch,
-            |(sound, outside), (round, row)| {
-                let (given, fenced, &typical, failed, pulled, dropped) = row;
-                fenced.copy_from_slice(given);
-                for line in fenced.chunks_exact_mut(line) {
-                    if !self.pull_in(line, failed, typical, sound, outside) {
-                        continue;
-                    }
-                    for expert in (0..experts).filter(|&expert| outside[expert]) {
-                        // A failed expert is left out only of the cells that a sound one has filled.
-                        let cells = line.chunks_exact_mut(experts).filter(|_| failed[expert] > 0.0);
-                        for cell in cells {
-                            if sound_values(cell, failed).next().is_some() {
-                                cell[expert] = f64::NAN;
-                            }
-                        }
-                        let counts =
-                            if failed[expert] > 0.0 { &mut *dropped } else { &mut *pulled };
-                        counts[expert] += f64::from(round >= stretch.held);
-                    }
-                    outside.fill(false);
+        let scratch = || (Vec::new(), vec![Place::Inside; experts]);
+        let rows = rows.into_par_iter().enumerate();
+        rows.for_each_init(scratch, |(sound, places), (round, row)| {
+            let (given, fenced, &typical, failed, pulled, dropped) = row;
+            fenced.copy_from_slice(given);
+            for line in fenced.chunks_exact_mut(line) {
+                if !self.pull_in(line, failed, typical, sound, places) {
+                    continue;
                 }
-            },
-        );
+                for cell in line.chunks_exact_mut(experts) {
+                    // An expert is left out only of the cells that another has filled.
+                    let mut others = cell.iter().zip(&*places).filter(|it| *it.1 != Place::LeftOut);
+                    if others.any(|it| !it.0.is_nan()) {
+                        let left_out =
+                            cell.iter_mut().zip(&*places).filter(|it| *it.1 == Place::LeftOut);
+                        left_out.for_each(|it| *it.0 = f64::NAN);
+                    }
+                }
+                for (expert, &place) in places.iter().enumerate().filter(|_| round >= stretch.held)
+                {
+                    pulled[expert] += f64::from(place == Place::PulledIn);
+                    dropped[expert] += f64::from(place == Place::LeftOut);
+                }
+                places.fill(Place::Inside);
+            }
+        });
         Ok(())
     }
+}
+
+/// What becomes of one expert's forecast of one marginal.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Place {
+    Inside,
+    PulledIn,
+    LeftOut,
 }
 
 fn sound_values<'a>(cell: &'a [f64], failed: &'a [f64]) -> impl Iterator<Item = f64> + 'a {
@@ -66,14 +76,14 @@ fn sound_values<'a>(cell: &'a [f64], failed: &'a [f64]) -> impl Iterator<Item = 
 }
 
 impl Fence {
-    /// Fences one marginal's cells. Marks the experts that lay `outside`, and says if any did.
+    /// Fences one marginal's cells. Marks the experts' `places`, and says if any lay outside.
     fn pull_in(
         &self,
         line: &mut [f64],
         failed: &[f64],
         typical: f64,
         sound: &mut Vec<f64>,
-        outside: &mut [bool],
+        places: &mut [Place],
     ) -> bool {
         let experts = failed.len();
         let centre_of = |cell: &[f64], sound: &mut Vec<f64>| {
@@ -98,11 +108,16 @@ impl Fence {
             let Some(centre) = centre_of(cell, sound) else { continue };
             sound.iter_mut().for_each(|value| *value = (*value - centre).abs());
             let reach = self.width * median(sound).max(least);
-            for (value, outside) in cell.iter_mut().zip(&mut *outside) {
+            let gross = self.gross.map_or(f64::INFINITY, |times| times * reach);
+            for ((value, place), &failed) in cell.iter_mut().zip(&mut *places).zip(failed) {
                 let fenced = Bounds(centre - reach, centre + reach).clip(*value);
                 // What rounding alone sets apart is not worth a note.
-                let moved = (fenced - *value).abs() > 1e-12 * fenced.abs();
-                (*value, *outside, any) = (fenced, *outside | moved, any | moved);
+                if (fenced - *value).abs() > 1e-12 * fenced.abs() {
+                    let is_out = failed > 0.0 || (*value - centre).abs() > gross;
+                    *place = (*place).max(if is_out { Place::LeftOut } else { Place::PulledIn });
+                    any = true;
+                }
+                *value = fenced;
             }
         }
         any

@@ -33,6 +33,11 @@ pub fn normal_score(level: f64) -> f64 {
     Normal::standard().inverse_cdf(level)
 }
 
+/// Zero where the two differ by rounding alone.
+fn absolute_error(forecast: f64, outcome: f64) -> f64 {
+    Some((outcome - forecast).abs()).filter(|&it| it > 1e-12 * forecast.abs()).unwrap_or(0.0)
+}
+
 pub trait Stage {
     fn run(&self, stretch: &Stretch, arrays: &mut Arrays) -> Result<()>;
 }

@@ -83,10 +83,10 @@ impl<'a> Regression<'a> {
         self.smoothed.resize(self.marginals * (length + 1), 0.0);
         self.coefficients.resize(self.marginals * used, 0.0);
         self.factor.resize(used * used, 0.0);
-        // The last entry adds up the weights themselves.
+        // The last entry adds up the weights themselves, of the marginals that have taught anything.
         let mut carried = vec![0.0; length + 1];
         let carry = |carried: &mut [f64], own: &[f64]| {
-            carried[length] += 1.0;
+            carried[length] += f64::from(own[1] > 0.0);
             carried[..length].iter_mut().zip(own).for_each(|(sum, own)| *sum += own);
         };
         for (smoothed, own) in

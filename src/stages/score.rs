@@ -8,6 +8,7 @@ use serde::Deserialize;
 
 use super::{Arrays, Stage, Stretch};
 use crate::error::{Error, Result};
+use crate::loss::Loss;
 use crate::quantiles::{lower_median, median};
 use crate::simd::with_best_instructions;
 use crate::timeline::{Arrival, Schedule};
@@ -78,19 +79,25 @@ fn score_experts(stretch: &Stretch, losses: &mut [f64], sizes: &mut [f64]) -> Re
                     }
                     let outcome = stretch.timeline.outcomes[(round, d)];
                     let line = &values[(round * marginals + d) * cells.len()..][..cells.len()];
-                    for ((cell, &value), &level) in cells.iter_mut().zip(line).zip(&flat_levels) {
-                        *cell = stretch.loss.of(stretch.bounds.clip(value), outcome, level);
+                    let inputs = line.iter().map(|&it| stretch.bounds.clip(it)).zip(&flat_levels);
+                    // A loop of its own for the usual loss keeps the choice of loss out of it.
+                    match stretch.loss {
+                        Loss::Quantile => cells.iter_mut().zip(inputs).for_each(|(cell, it)| {
+                            *cell = Loss::Quantile.of(it.0, outcome, *it.1);
+                        }),
+                        loss => cells.iter_mut().zip(inputs).for_each(|(cell, it)| {
+                            *cell = loss.of(it.0, outcome, *it.1);
+                        }),
                     }
                     present.clear();
                     for (expert, loss) in losses.iter_mut().enumerate() {
-                        let (mut sum, mut count) = (0.0, 0.0);
-                        for cell in cells.chunks_exact(experts) {
-                            if !cell[expert].is_nan() {
-                                (sum, count) = (sum + cell[expert], count + 1.0);
-                            }
+                        let own = || (0..levels).map(|p| cells[p * experts + expert]);
+                        *loss = own().sum::<f64>() / levels as f64;
+                        if loss.is_nan() {
+                            let known = || own().filter(|it| !it.is_nan());
+                            *loss = known().sum::<f64>() / known().count() as f64;
                         }
-                        *loss = sum / count;
-                        present.extend((count > 0.0).then_some(*loss));
+                        present.extend((!loss.is_nan()).then_some(*loss));
                     }
                     *size = lower_median(present).unwrap_or(0.0);
                 }

@@ -16,7 +16,12 @@ def on_levels(rounds: Rounds, options: Options, model: Model | None, threads: in
         return rounds
     are_points = len(rounds.levels) == 1
     wanted = model.schema.levels if model else options.levels
-    if rounds.levels.tolist() == wanted or (are_points and (model is None or len(wanted) == 1)):
+    if are_points and (model is None or len(wanted) == 1):
+        return rounds
+    if (
+        rounds.levels.tolist() == wanted
+        and (rounds.survey[0] == rounds.values[0, ..., 0].size).all()
+    ):
         return rounds
     if are_points:
         raise DataError(

@@ -56,6 +56,19 @@ class Timeline:
         """The outcomes that this call learns for good: those due before one of its forecasts."""
         return (self.due >= 0) & (self.due < self.step_counts[self.group, None])
 
+    def of_groups(self, groups: slice, rows: Ints) -> Self:
+        """A range of the groups, whose rounds are `rows`."""
+        return type(self)(
+            groups.stop - groups.start,
+            self.group[rows] - groups.start,
+            self.step[rows],
+            self.due[rows],
+            self.outcomes[rows],
+            self.importance[rows],
+            self.step_scale,
+            self.rank[rows],
+        )
+
     def between(self, rows: Ints, start: Ints, stop: Ints | None) -> Self:
         """Some rounds, and each group's steps from `start` up to `stop` or to the end."""
         group = self.group[rows]

@@ -2,6 +2,7 @@
 
 import pickle
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -51,15 +52,7 @@ def perform_on_cluster(
     client: Any, work: Work, threads: int | None, runtime: Runtime
 ) -> tuple[Outputs, State]:
     """Split by series as far as they go, and then by candidates. The result equals `perform`'s."""
-    distributed = import_extra("distributed", "cluster")
-    if client.status != "running":
-        raise ParameterError(f"the Dask client is {client.status}; connect a new one")
-    slots = sum(client.nthreads().values())
-    if not slots:
-        raise ParameterError(
-            "the Dask cluster has no workers; wait for them with client.wait_for_workers"
-        )
-    tasks = slots * _TASKS_PER_THREAD
+    tasks = _task_count(client)
     all_groups = [Groups.of(work, part) for part in _cuts(work.inputs.timeline.groups, tasks)]
     # The candidates of a race are compared as they go, so they stay together.
     parts = 1 if work.settings["race"] else -(-tasks // len(all_groups))
@@ -91,14 +84,54 @@ def perform_on_cluster(
                     for pair in pairs
                 ]
             joined.append(futures[0])
-        done = 0
-        for future in distributed.as_completed(list(sizes), loop=client.loop):
-            done += sizes.pop(future)
-            if runtime.report:
-                runtime.report(done)
+        _await(client, sizes, runtime)
         return join_groups(work, all_groups, client.gather(joined))
     finally:
         client.cancel([*sizes, *joined])
+
+
+def task_ranges(client: Any, size: int) -> list[slice]:
+    return _cuts(size, _task_count(client))
+
+
+def map_on_cluster(
+    client: Any,
+    function: Any,
+    tasks: Sequence[tuple[Any, ...]],
+    sizes: Sequence[int],
+    runtime: Runtime,
+) -> list[Any]:
+    """`function` of each task's arguments. `sizes` are their units of progress."""
+    futures = [_submit_quietly(client, _call, _Parcel((function, task))) for task in tasks]
+    try:
+        _await(client, dict(zip(futures, sizes, strict=True)), runtime)
+        return [parcel.value for parcel in client.gather(futures)]
+    finally:
+        client.cancel(futures)
+
+
+def _call(parcel: _Parcel) -> _Parcel:
+    function, arguments = parcel.value
+    return _Parcel(function(*arguments))
+
+
+def _task_count(client: Any) -> int:
+    if client.status != "running":
+        raise ParameterError(f"the Dask client is {client.status}; connect a new one")
+    slots: int = sum(client.nthreads().values())
+    if not slots:
+        raise ParameterError(
+            "the Dask cluster has no workers; wait for them with client.wait_for_workers"
+        )
+    return slots * _TASKS_PER_THREAD
+
+
+def _await(client: Any, sizes: dict[Any, int], runtime: Runtime) -> None:
+    """Report progress as the futures finish, and let go of each."""
+    done = 0
+    for future in import_extra("distributed", "cluster").as_completed([*sizes], loop=client.loop):
+        done += sizes.pop(future)
+        runtime.tell(done)
 
 
 def _submit_quietly(client: Any, function: Any, *arguments: Any) -> Any:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._data.timeline import Timeline, places
+from .._data.timeline import places
 from .._types import Ints
 from .local import Outputs, State, Work, empty_outputs
 
@@ -41,22 +41,12 @@ def some_groups(work: Work, groups: Groups) -> Work:
     part, rows = groups.part, groups.rows
     if part.stop - part.start == whole.groups:
         return work
-    timeline = Timeline(
-        part.stop - part.start,
-        whole.group[rows] - part.start,
-        whole.step[rows],
-        whole.due[rows],
-        whole.outcomes[rows],
-        whole.importance[rows],
-        whole.step_scale,
-        whole.rank[rows],
-    )
     inputs = replace(
         inputs,
         held=inputs.held[groups.held],
         new=inputs.new[groups.new],
         awake=inputs.awake[rows],
-        timeline=timeline,
+        timeline=whole.of_groups(part, rows),
         joined=inputs.joined[part],
         keep=places(inputs.keep[rows] >= 0),
     )

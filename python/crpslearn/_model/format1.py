@@ -86,7 +86,7 @@ def _learners(recipe: Plain, old: Arrays, issued: Any) -> Iterator[tuple[Plain, 
     if not recipe["blended"]:
         yield stage(0, len(learners), "")
         return
-    yield {"kind": "fence", "width": recipe["fence"], "floor": 0}, {}
+    yield {"kind": "fence", "width": recipe["fence"], "floor": 0, "gross": None}, {}
     for index, learner in enumerate(learners):
         yield stage(index, 1, "fenced " * learner["fenced"] + _name(learner["params"]))
     blend = _blend(recipe, "learners") | {"start": [recipe["head_start"]], "bounded": False}

@@ -14,6 +14,7 @@ from .._data.rounds import Rounds
 from .._data.times import describe_tick
 from .._runtime import Resources, Runtime, all_cores
 from .._spec.options import Options
+from .._stages.cluster import run_by_series
 from .._stages.learn import Learn
 from .._stages.presets import Method, recipe_for
 from .._stages.recipe import Recipe
@@ -178,9 +179,10 @@ class Model:
             was_learned = ledger.entries.is_learned
             ledger, remembered = after_learning(ledger, timelines, options.expire)
         # The weights of many learners are worked out again if they are asked for.
-        replays = options.keep_weights and not isinstance(recipe.stages[recipe.chooser], Learn)
-        if len(held) or (replays and rounds.labels.layout == "arrays"):
-            # That needs a copy of an array which its owner may reuse.
+        is_one_learner = isinstance(recipe.stages[recipe.chooser], Learn)
+        replays = options.keep_weights and not is_one_learner
+        if len(held) or (replays and remember and rounds.labels.layout == "arrays"):
+            # That needs a copy of an array, which a daily loop may fill again.
             experts = np.concatenate([held, experts])
         whole = Stretch(
             options=options,
@@ -204,11 +206,17 @@ class Model:
             resources=resources,
             runtime=Runtime(resources.threads or all_cores()),
         )
+        run = recipe.run
+        if (
+            resources.client
+            and recipe.poolings == {False}
+            and len(weights) > 1
+            and not is_one_learner
+        ):
+            run = partial(run_by_series, recipe)
         with resources.running("Combining", len(new.time) * len(recipe.candidates)) as runtime:
-            forecast, records, states = recipe.run(
-                replace(whole, runtime=runtime), new.time, self.states
-            )
-        history = partial(self._history, rounds, whole, new.time)
+            forecast, records, states = run(replace(whole, runtime=runtime), new.time, self.states)
+        history = partial(self._history, rounds, whole, new.time, forecast.values)
         if forecast.weights is not None:
             history = partial(schema.narrowed, rounds, forecast.weights)
         trace = self._trace(rounds, forecast, records, history if options.keep_weights else None)
@@ -234,9 +242,14 @@ class Model:
         after = replace(self, ledger=ledger, track=track, states=tuple(states))
         return after, forecast.values, trace
 
-    def _history(self, rounds: Rounds, whole: Stretch, time: Ints) -> Floats:
+    def _history(self, rounds: Rounds, whole: Stretch, time: Ints, issued: Floats) -> Floats:
         replay = replace(whole, wants_history=True, keep=None, resources=Resources())
         forecast = self.recipe.run(replay, time, self.states)[0]
+        if not np.array_equal(forecast.values, issued, equal_nan=True):
+            raise DataError(
+                "the array of experts was changed after it was combined, so the weight history "
+                "cannot be worked out; read weights before changing it, or pass a copy"
+            )
         shape = (*forecast.values.shape, len(self.schema.experts))
         weights: Floats = self.schema.narrowed(rounds, np.broadcast_to(forecast.weights, shape))  # type: ignore[arg-type]
         return weights

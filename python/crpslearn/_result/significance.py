@@ -21,15 +21,17 @@ def cosine_pvalue(differences: Floats, horizon: int) -> float:
     """
     from scipy.special import stdtr
 
-    count, largest = len(differences), abs(differences).max()
-    if not largest:
-        return 1.0
-    scaled = differences / largest
+    error, waves = cosine_error(differences, horizon)
+    if not error:
+        return 0.0 if differences.mean() else 1.0
+    return float(2 * stdtr(waves, -abs(differences.mean()) / error))
+
+
+def cosine_error(differences: Floats, horizon: int) -> tuple[float, int]:
+    """The standard error of their mean, and its degrees of freedom."""
+    count, largest = len(differences), abs(differences).max() or 1
     # A wave must be long beside the overlap, and beside slow changes in who is ahead.
     waves = max(2, min(int(count / (2 * horizon) + 0.5), int(0.4 * count ** (2 / 3))))
-    phase = np.pi * (np.arange(count) + 0.5) / count
+    phase, scaled = np.pi * (np.arange(count) + 0.5) / count, differences / largest
     amplitudes = np.array([scaled @ np.cos(wave * phase) for wave in range(1, waves + 1)])
-    error = math.sqrt(2 * np.mean(amplitudes**2)) / count
-    if not error:
-        return 0.0 if scaled.mean() else 1.0
-    return float(2 * stdtr(waves, -abs(scaled.mean()) / error))
+    return largest * math.sqrt(2 * np.mean(amplitudes**2)) / count, waves

@@ -10,22 +10,24 @@ from .stage import FORECAST, Arrays, Axes, Stage
 from .stretch import Stretch
 
 _HEADINGS = {
+    "dropped": "Forecasts left out as grossly wrong",
     "pulled": "Forecasts pulled in for lying far from the other experts'",
-    "dropped": "Forecasts left out for lying far off again after a gross error",
 }
 
 
 @dataclass(frozen=True)
 class Fence(Stage):
-    """After a `Score`, it also leaves out an outlying expert whose last forecast failed."""
+    """After a `Score`, it also leaves out any outlying expert whose last forecast failed."""
 
     kind = "fence"
-    keys = ("width", "floor")
+    keys = ("width", "floor", "gross")
 
     #: How many median absolute deviations an expert may lie from the experts' median.
     width: float = 10
     #: The least deviation, as a share of the median forecast's range over the levels.
     floor: float = 0.1
+    #: An expert this many times as far as the fence is left out.
+    gross: float | None = 3
 
     def describe(self, is_panel: bool) -> str:
         return f"pull in experts beyond {self.width:g} deviations from their median"

@@ -67,7 +67,7 @@ _CORRECTION = (Correct(), _GATE)
 AUTO: dict[str, dict[str, tuple[Stage, ...]]] = {
     "auto_1": {
         "combination": (
-            Fence(floor=0),
+            Fence(floor=0, gross=None),
             Learn((SPECIAL_CASES["naive"],), raw=True, name="equal weights"),
             *(Learn((each,), raw=True, name=name) for name, each in _WEIGHTS.items()),
             *(Learn((each,), name=f"fenced {name}") for name, each in _WEIGHTS.items()),

@@ -7,6 +7,7 @@ panel, `series` picks one by its label; weights are otherwise averaged over the 
 from .._public import adopt as _adopt
 from ._accuracy import cumulative_loss, fan, regret, scores
 from ._diagnostics import calibration, correlation, coverage_tests
+from ._importance import importance
 from ._weights import bases, parameters, weights, weights_over_time
 
 __all__ = [
@@ -16,6 +17,7 @@ __all__ = [
     "coverage_tests",
     "cumulative_loss",
     "fan",
+    "importance",
     "parameters",
     "regret",
     "scores",

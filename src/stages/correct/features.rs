@@ -3,7 +3,7 @@
 use bytemuck::{Pod, Zeroable};
 
 use super::Correct;
-use crate::stages::Stretch;
+use crate::stages::{DEVIATION_OVER_ERROR, LARGEST_ERROR, Stretch, absolute_error};
 
 /// How many features there are besides the experts' deviations.
 pub const FEATURES: usize = 10;
@@ -68,11 +68,10 @@ pub fn remember(past: &mut [f64], marginal: usize, line: &Line, outcome: f64, ag
     if line.centre.is_nan() {
         return;
     }
-    let mut size = (outcome - line.centre).abs();
+    let mut size = absolute_error(line.centre, outcome);
     past.error = 0.0;
     if let Some(error) = line.error(outcome) {
-        (past.error, size) =
-            (error.clamp(-LIMIT, LIMIT), size.min(crate::stages::LARGEST_ERROR * line.unit));
+        (past.error, size) = (error.clamp(-LIMIT, LIMIT), size.min(LARGEST_ERROR * line.unit));
         for (sums, (keep, _)) in past.errors.iter_mut().zip(MEMORIES) {
             *sums = [keep * sums[0] + past.error, keep * sums[1] + 1.0];
         }
@@ -152,8 +151,9 @@ impl<'a, 's> Features<'a, 's> {
     pub fn describe(&self, forecast: &[f64], past: &[f64], lines: &mut [f64]) {
         let (past, lines): (&[Past], &mut [Line]) =
             (bytemuck::cast_slice(past), bytemuck::cast_slice_mut(lines));
-        let sizes =
-            past.iter().fold([0.0; 2], |sum, it| [sum[0] + it.size[0], sum[1] + it.size[1]]);
+        // A marginal that has never erred, such as the sun at night, says nothing of the others.
+        let erring = || past.iter().filter(|it| it.size[0] > 0.0);
+        let sizes = erring().fold([0.0; 2], |sum, it| [sum[0] + it.size[0], sum[1] + it.size[1]]);
         for ((line, quantiles), own) in
             lines.iter_mut().zip(forecast.chunks(self.scores.len())).zip(past)
         {
@@ -164,15 +164,16 @@ impl<'a, 's> Features<'a, 's> {
                 (product, square) =
                     (product + (value - line.centre) * score, square + score * score);
             }
-            // Without a spread, the running error serves, with three outcomes' worth of all marginals'.
+            // Without a spread the running error serves, with three outcomes' worth of the others'.
             let running = (own.size[0] + 3.0 * sizes[0] / sizes[1]) / (own.size[1] + 3.0);
-            let units = [product / square, crate::stages::DEVIATION_OVER_ERROR * running];
+            let running = if own.size[0] > 0.0 { running } else { 0.0 };
+            let units = [product / square, DEVIATION_OVER_ERROR * running];
             line.unit = units.into_iter().find(|&it| it > 1e-9 * line.centre.abs()).unwrap_or(0.0);
         }
 
         // The marginals whose outcomes come soonest have the freshest news.
-        let age = past.iter().map(|it| it.age).filter(|&age| age > 0.0).fold(f64::MAX, f64::min);
-        let soonest = || past.iter().filter(|it| it.age == age);
+        let age = erring().map(|it| it.age).fold(f64::MAX, f64::min);
+        let soonest = || erring().filter(|it| it.age == age);
         let mean =
             |of: fn(&Past) -> f64| soonest().map(of).sum::<f64>() / soonest().count().max(1) as f64;
         let (mean_error, mean_lately) = (mean(|it| it.error), mean(|it| it.mean_error(0)));

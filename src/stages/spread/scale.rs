@@ -2,14 +2,14 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::stages::{DEVIATION_OVER_ERROR, LARGEST_ERROR};
+use crate::stages::{DEVIATION_OVER_ERROR, LARGEST_ERROR, absolute_error};
 
 pub const FEATURES: usize = 8;
 pub const LINE: usize = size_of::<Line>() / size_of::<f64>();
 pub const PAST: usize = size_of::<Past>() / size_of::<f64>();
 
 /// The shares kept at each outcome by the quick, the running and the slow error.
-const KEEP: [f64; 3] = [0.6, 0.95, 0.995];
+const KEEP: [f64; 3] = [0.8, 0.95, 0.995];
 /// A marginal's running error includes this many outcomes' worth of all marginals'.
 const BORROWED: f64 = 1.0;
 /// A scale that rests on this many outcomes teaches half as much as a settled one.
@@ -76,7 +76,7 @@ impl Past {
         if line.centre.is_nan() {
             return;
         }
-        let mut error = (outcome - line.centre).abs();
+        let mut error = absolute_error(line.centre, outcome);
         if line.trust > 0.0 {
             error = error.min(LARGEST_ERROR * line.scale);
         }
@@ -109,12 +109,13 @@ fn disagreement(experts: &[f64]) -> f64 {
 
 /// Fills in the lines of one round, with the running error as their scale.
 pub fn describe(centres: &[f64], experts: &[f64], past: &[Past], lines: &mut [Line]) {
-    let overall = past
-        .iter()
+    // A marginal that has never erred, such as the sun at night, says nothing of the others.
+    let erring = || past.iter().filter(|it| it.errors[1].0 > 0.0);
+    let overall = erring()
         .fold(Mean(0.0, 0.0), |sum, it| Mean(sum.0 + it.errors[1].0, sum.1 + it.errors[1].1));
     // The marginals whose outcomes come soonest have the freshest news.
-    let age = past.iter().map(|it| it.age).filter(|&age| age > 0.0).fold(f64::MAX, f64::min);
-    let soonest = || past.iter().filter(|it| it.age == age);
+    let age = erring().map(|it| it.age).fold(f64::MAX, f64::min);
+    let soonest = || erring().filter(|it| it.age == age);
     let surprise = ratio(soonest().map(|it| it.surprise).sum(), soonest().count() as f64);
     let cells = centres.iter().zip(experts.chunks(experts.len() / centres.len()));
     let mut all_disagreement = (0.0, 0.0);
@@ -125,7 +126,7 @@ pub fn describe(centres: &[f64], experts: &[f64], past: &[Past], lines: &mut [Li
         let usual_distance =
             Some(own.distance.value()).filter(|&it| it > 1e-9 * centre.abs()).unwrap_or(0.0);
         let unusual = ratio(distance.abs(), usual_distance);
-        let is_learned = scale > 1e-9 * centre.abs();
+        let is_learned = scale > 1e-9 * centre.abs() && (running.0 > 0.0 || running.1 == 0.0);
         *line = Line {
             centre,
             scale: if is_learned { scale } else { DEVIATION_OVER_ERROR * disagreement },

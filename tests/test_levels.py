@@ -1,0 +1,105 @@
+"""`levels=`: quantiles from point forecasts, from other levels, and from a mix."""
+
+import numpy as np
+import polars as pl
+import pytest
+from scipy import stats
+
+import crpslearn as cl
+from cases import close, command, make, same
+from simulations import LEVELS, combined, losses, simulated
+
+WANTED = np.arange(1, 20) / 20
+
+
+@pytest.mark.parametrize("errors", [stats.gamma(2, loc=-2), stats.t(4)], ids=["skewed", "heavy"])
+@pytest.mark.parametrize("swing", [0, 0.7], ids=["steady", "changing"])
+def test_the_loss_comes_near_that_of_the_true_quantiles(errors, swing):
+    rng = np.random.default_rng(0)
+    centre, scale = (
+        rng.normal(0, 10, (900, 6)),
+        np.exp(swing * np.sin(np.arange(900) / 40))[:, None],
+    )
+    observed = centre + scale * errors.rvs(centre.shape, random_state=rng)
+    points = centre[..., None, None] + rng.normal(0, 0.2, (*centre.shape, 1, 3))
+    true = centre[..., None] + scale[..., None] * errors.ppf(WANTED)
+    found = combined(points, observed, levels=WANTED).predictions
+    assert (
+        losses(found, observed, WANTED)[300:].mean()
+        < 1.03 * losses(true, observed, WANTED)[300:].mean()
+    )
+
+
+def test_before_any_outcome_the_spread_is_the_experts_disagreement():
+    data = cl.Forecasts.from_arrays([[8.0, 12.0]], [np.nan])
+    found = cl.combine(data, levels=[0.1, 0.5, 0.9]).predictions.ravel()
+    close(found, stats.norm(10, 2 * np.pi / 2).ppf([0.1, 0.5, 0.9]), 0.02)
+
+
+def test_other_levels_follow_a_normal_curve_into_the_tails():
+    wanted = [0.01, 0.25, 0.5, 0.975]
+    data = cl.Forecasts.from_arrays(
+        stats.norm(3, 2).ppf(LEVELS)[None, None, :, None], [[0.0]], LEVELS
+    )
+    result = cl.combine(data, levels=wanted[::-1])
+    close(result.predictions.ravel(), stats.norm(3, 2).ppf(wanted))
+    assert result.to_polars()["level"].to_list() == wanted
+
+
+def test_in_a_mix_point_experts_inform_the_centre():
+    experts, observed = simulated([2, 2, 0.1], 0, steps=100)
+    experts[:, :, LEVELS != 0.5, 2] = np.nan
+    without = losses(combined(experts[..., :2], observed).predictions, observed)
+    result = combined(experts, observed, levels=LEVELS)
+    assert (losses(result.predictions, observed).mean((0, 1)) < 0.8 * without.mean((0, 1))).all()
+    assert result.final_weights[..., 2].min() > 0.8
+
+
+@pytest.fixture
+def points():
+    return make(70, 3, 1, 3, series=2, gaps=0.1, delay=[0, 1, 2]).data(dated=True)
+
+
+def test_everything_works_on_quantiles_from_points(points, tmp_path):
+    result = cl.combine(points, levels=[0.1, 0.5, 0.9], lower=-1)
+    assert np.nanmin(result.predictions) == -1
+    assert result.weights.shape == (2, 71, 3, 3, 3)
+    assert result.to_layout("wide").columns[-3:] == ["0.1", "0.5", "0.9"]
+    assert cl.evaluate.coverage(result, burn_in=20).height
+    assert "learned from the errors" in str(result.summary())
+    assert np.nanstd(cl.scenarios(result, count=5).values[:, -1], axis=1).min() > 0
+    result.report(tmp_path / "report.html")
+
+
+def test_a_live_model_of_points_keeps_its_size_and_its_record(points, tmp_path):
+    model = cl.Combiner(levels=WANTED)
+    model.run(points[:69])
+    model.save(tmp_path / "model")
+    model = cl.Combiner.load(tmp_path / "model")
+    expected = cl.combine(points, levels=WANTED).predictions[:, 69:]
+    same(model.predict(points[69:]).predictions, expected)
+    same(model.predict(points[69:]).predictions, expected)
+    assert "0.95" in str(model.status().to_dict())
+
+
+def test_points_alone_are_refused_by_a_model_of_quantiles():
+    model = cl.Combiner(levels=[0.2, 0.8])
+    model.run(make(5).data())
+    with pytest.raises(cl.DataError, match="these are all point forecasts"):
+        model.predict(make(1, levels=1).data())
+
+
+@pytest.mark.parametrize("levels", [[], [0.5, 0.5], [5, 95], ["0.5"], [0]])
+def test_bad_levels_are_refused(levels):
+    with pytest.raises(cl.ParameterError, match="levels must"):
+        cl.Combiner(levels=levels)
+
+
+def test_the_flags(points, tmp_path):
+    data = pl.DataFrame({"date": points.times[:30], "a": np.cos(np.arange(30)), "b": 2.0, "y": 7.0})
+    data.write_csv(tmp_path / "in.csv")
+    flags = ["--levels", "0.1,0.9", "--levels", "0.5", "--transform", "sqrt", "--no-correct"]
+    command("combine", tmp_path / "in.csv", "--out", tmp_path / "out.csv", *flags)
+    options = {"levels": [0.1, 0.5, 0.9], "transform": "sqrt", "correct": False}
+    expected = cl.combine(cl.Forecasts.read(data), **options).predictions
+    close(cl.Forecasts.read(tmp_path / "out.csv").experts.ravel(), expected.ravel())
