@@ -53,3 +53,13 @@ def test_utilsforecast_scores_our_combination_of_statsforecast_as_we_do():
     assert result.data.delay.tolist() == [0, 1, 2]
     assert example["combined"].height == len(example["validation"])
     assert example["scores"]["Combined"][0] == pytest.approx(result.summary()["loss"][0], rel=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore:::(statsforecast|utilsforecast|mlforecast|fugue|triad)")
+def test_a_mix_of_points_and_intervals_gives_calibrated_intervals():
+    example = runpy.run_path(str(ROOT / "examples/intervals_from_a_mix.py"))
+    scores = dict(example["scores"].select("metric", "Combined").rows())
+    assert len(example["result"].data.names) == 4
+    assert scores["mqloss"] > 0
+    assert scores["coverage_level50"] == pytest.approx(0.5, abs=0.05)
+    assert scores["coverage_level90"] == pytest.approx(0.9, abs=0.03)

@@ -1,10 +1,11 @@
-"""Published scores, and the default's targets, on real forecasts."""
+"""Published scores, and the default's own, on real forecasts."""
 
 import numpy as np
 import polars as pl
 import pytest
 
 import crpslearn as cl
+from archives import load
 
 
 @pytest.fixture(scope="module")
@@ -44,42 +45,58 @@ def test_profocs_scores_on_german_prices(de_prices, params, profoc):
     assert score(cl.combine(de_prices, params)) == pytest.approx(profoc, abs=2e-6)
 
 
-def test_auto_on_german_prices(de_prices):
-    result = cl.combine(de_prices)
-    assert score(result) <= 1.428
-    assert cl.evaluate.calibration(result, burn_in=182)["error"].abs().mean() <= 0.01
+#: Over the better of the mean and the median: the default, and the default of the first release.
+RATIOS = {
+    "de-prices": (0.983, 0.983),
+    "de-point": (0.957, 0.975),
+    "it-nord": (0.986, 0.999),
+    "epf-np": (0.967, 0.974),
+    "epf-pjm": (0.996, 0.999),
+    "solar-ghi": (0.974, 0.986),
+    "pangu-lagged": (0.842, 0.843),
+    "sf-retail": (0.738, 0.736),
+    "flusight-2022": (0.873, 1.014),
+    "flusight-2024": (0.970, 0.986),
+    "flusight-2025": (0.927, 0.969),
+    "covid-eu-deaths": (1.008, 1.132),
+    "metrocast": (0.973, 1.040),
+    "rsv-us": (0.998, 1.018),
+}
+FROM_POINTS = {"de-point": 4.715, "epf-np": 0.6816, "epf-pjm": 1.153, "solar-ghi": 17.28}
+PUBLISHED = {"flusight-2024": 50.26, "flusight-2025": 32.02}
 
 
-def test_auto_on_point_forecasts(shared):
-    data = cl.Forecasts.from_long(
-        shared / "de-point/forecasts.parquet", shared / "de-point/observed.parquet"
+@pytest.mark.parametrize("name", RATIOS)
+def test_the_default_keeps_its_figures(shared, name):
+    archive = load(shared, name)
+    assert archive.ratio() == pytest.approx(RATIOS[name][0], rel=0.005)
+    assert archive.ratio("auto_1") == pytest.approx(RATIOS[name][1], abs=0.0006)
+    if name in PUBLISHED:
+        assert archive.loss(archive.published) == pytest.approx(PUBLISHED[name], abs=0.005)
+        as_known = archive.ratio(data=load(shared, name, "observed_vintages").data)
+        assert as_known == pytest.approx(RATIOS[name][0], rel=0.01)
+    if name in FROM_POINTS:
+        levels = np.arange(1, 20) / 20
+        quantiles = cl.combine(archive.data, levels=levels, lower=archive.lower).predictions
+        assert archive.loss(quantiles, levels) == pytest.approx(FROM_POINTS[name], rel=0.005)
+        assert archive.coverage_error(quantiles, levels) < 0.015
+
+
+def test_the_default_is_calibrated_on_german_prices(de_prices):
+    errors = cl.evaluate.calibration(cl.combine(de_prices), burn_in=182)["error"]
+    assert errors.abs().mean() < 0.01
+
+
+def test_a_thousandfold_price_is_not_issued_and_does_no_lasting_harm(de_prices):
+    experts = de_prices.experts.copy()
+    experts[300, ..., 3] *= 1000
+    dirty = cl.Forecasts.from_arrays(
+        experts, de_prices.observed, de_prices.levels, names=de_prices.names
     )
-    assert score(cl.combine(data)) <= 6.39
-
-
-@pytest.mark.parametrize(
-    ("season", "published", "pooled", "auto"),
-    [(2024, 50.26, 0.920, 0.93), (2025, 32.02, 1.007, 1.01)],
-)
-def test_flusight(shared, season, published, pooled, auto):
-    folder = shared / f"flusight-{season}"
-    everyone = cl.Forecasts.read(folder / "forecasts.parquet", folder / "observed.parquet").drop(
-        series="US"
-    )
-    data = everyone.select(experts=pl.read_csv(folder / "models.csv").filter("expert")["model_id"])
-    assert data.delay.tolist() == [0, 1, 2, 3]
-
-    def losses(forecasts):
-        miss = forecasts - data.observed[..., None]
-        return ((miss >= 0) - data.levels) * miss
-
-    ensemble = losses(everyone.select(experts="FluSight-ensemble").experts[..., 0])
-    covered = ~np.isnan(ensemble)
-    assert ensemble[covered].mean() == pytest.approx(published, abs=0.005)
-    constant = cl.combine(data, "constant", pool=True).predictions
-    assert not np.isnan(constant).any()
-    assert losses(constant)[covered].mean() / published == pytest.approx(pooled, abs=0.01)
-    assert losses(cl.combine(data, lower=0).predictions)[covered].mean() / published <= auto
+    found, clean = cl.combine(dirty), cl.combine(de_prices)
+    assert abs(found.predictions - clean.predictions)[300].max() < 1
+    assert repr(de_prices.names[3]) in found.notes[0]
+    assert found.summary(301)["loss"][0] == pytest.approx(clean.summary(301)["loss"][0], rel=0.01)
 
 
 def test_every_raw_submission_is_read_or_truly_has_no_such_quantiles(shared):
