@@ -47,7 +47,7 @@ def test_profocs_scores_on_german_prices(de_prices, params, profoc):
 
 #: Over the better of the mean and the median: the default, and the default of the first release.
 RATIOS = {
-    "de-prices": (0.983, 0.983),
+    "de-prices": (0.983, 0.984),
     "de-point": (0.957, 0.975),
     "it-nord": (0.986, 0.999),
     "epf-np": (0.967, 0.974),

@@ -84,7 +84,8 @@ class Blend(Stage):
         if len(mean) == 1 and self.of == "candidates":
             return []
         largest = [index for index in np.argsort(-mean, kind="stable")[:3] if mean[index] >= 0.01]
-        parts = [f"{mean[index]:.0%} {record['names'][index]}" for index in largest]
+        names = record["names"]
+        parts = [f"{mean[at]:.0%} {names[at]}" if mean[at] < 1 else names[at] for at in largest]
         if (rest := 1 - mean[largest].sum()) >= 0.01:
             parts.append(f"{rest:.0%} others")
         heading = _HEADINGS.get(self.of, f"{self.of.capitalize()} by the end")

@@ -49,13 +49,13 @@ class Correct(Stage):
         if state:
             # The place of an expert who was forgotten stays empty.
             places = state["places"]
-            forgotten = int((places.max(axis=1) - (places > 0).sum(axis=1)).max())
+            forgotten = int((places.max(axis=1) - (places > 0).sum(axis=1)).max(initial=0))
             sums = max(self._sums(stretch, forgotten), state["sums"].shape[2])
         arrays = self.in_rust(stretch, state, sums=("group", "marginal", sums))
         rivals = (
             replace(
                 stretch.rivals[0],
-                name="the shift" if strength == 1 else f"{strength:g} of the shift",
+                name="the full shift" if strength == 1 else f"the shift times {strength:g}",
                 values=arrays[f"issued{index}"],
             )
             for index, strength in enumerate(self.strengths)

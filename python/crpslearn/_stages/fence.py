@@ -10,8 +10,8 @@ from .stage import FORECAST, Arrays, Axes, Stage
 from .stretch import Stretch
 
 _HEADINGS = {
-    "dropped": "Forecasts left out as grossly wrong",
-    "pulled": "Forecasts pulled in for lying far from the other experts'",
+    "dropped": "Forecasts left out for lying very far from the rest",
+    "pulled": "Forecasts pulled in for lying far from the rest",
 }
 
 

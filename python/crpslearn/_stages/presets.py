@@ -104,7 +104,7 @@ def checked(params: Specification) -> Method:
     if isinstance(params, str):
         name = params.lower().replace("-", "_").replace(" ", "_").replace("_over_", "_")
         name = "follow_the_leader" if name == "ftl" else name
-        if name not in PRESETS:
+        if name not in ("auto", *AUTO, *_SINGLE):
             raise ParameterError(
                 f"there is no preset {params!r}; the presets are {', '.join(PRESETS)}"
             )
