@@ -63,7 +63,8 @@ RATIOS = {
     "rsv-us": (0.998, 1.018),
 }
 FROM_POINTS = {"de-point": 4.715, "epf-np": 0.6816, "epf-pjm": 1.153, "solar-ghi": 17.28}
-PUBLISHED = {"flusight-2024": 50.26, "flusight-2025": 32.02}
+#: The published ensemble's loss, and the default's ratio from outcomes as known at the time.
+FLUSIGHT = {"flusight-2024": (50.26, 0.974), "flusight-2025": (32.02, 0.940)}
 
 
 @pytest.mark.parametrize("name", RATIOS)
@@ -71,10 +72,10 @@ def test_the_default_keeps_its_figures(shared, name):
     archive = load(shared, name)
     assert archive.ratio() == pytest.approx(RATIOS[name][0], rel=0.005)
     assert archive.ratio("auto_1") == pytest.approx(RATIOS[name][1], abs=0.0006)
-    if name in PUBLISHED:
-        assert archive.loss(archive.published) == pytest.approx(PUBLISHED[name], abs=0.005)
+    if name in FLUSIGHT:
+        assert archive.loss(archive.published) == pytest.approx(FLUSIGHT[name][0], abs=0.005)
         as_known = archive.ratio(data=load(shared, name, "observed_vintages").data)
-        assert as_known == pytest.approx(RATIOS[name][0], rel=0.01)
+        assert as_known == pytest.approx(FLUSIGHT[name][1], rel=0.005)
     if name in FROM_POINTS:
         levels = np.arange(1, 20) / 20
         quantiles = cl.combine(archive.data, levels=levels, lower=archive.lower).predictions
