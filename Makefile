@@ -3,7 +3,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := pyproject.toml Cargo.toml Cargo.lock $(shell find src -name '*.rs')
-BENCHES := $(filter-out benches/common.py,$(sort $(wildcard benches/*.py)))
+BENCHES := $(shell grep -l __main__ benches/*.py)
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
 # PyO3 must see the same interpreter whether pip or cargo builds it.
 export PYO3_PYTHON := $(abspath $(BIN)/python)
