@@ -9,12 +9,14 @@ import numpy as np
 from .. import _checks, _core
 from .._data.rounds import Rounds
 from .._data.timeline import Timeline
+from .._io.arrays import wanted_levels
 from .._io.forecasts import Forecasts, rounds_in
 from .._result.result import Result
 from .._runtime import Progress, Resources
 from .._spec.options import Options
 from .._types import Floats
 from ..errors import DataError
+from .levels import repeated_over
 from .regressions import Fit, Regression
 
 _TWENTIETHS = [step / 20 for step in range(1, 20)]
@@ -140,8 +142,7 @@ def _at_levels(data: Forecasts, levels: Sequence[float] | None) -> tuple[Rounds,
         )
     if not are_points:
         return (given if levels is None else rounds_in(data.interpolate(levels))), points
-    rounds = rounds_in(data.interpolate(_TWENTIETHS if levels is None else levels))
-    return replace(rounds, values=points.repeat(len(rounds.levels), axis=2)), points
+    return repeated_over(given, wanted_levels(_TWENTIETHS if levels is None else levels)), points
 
 
 def _shared_equally(fit: Fit, experts: int) -> Fit:
