@@ -76,6 +76,15 @@ def test_one_teams_wrong_target_dates_do_not_stop_the_hub(hub):
     assert data.observed.ravel().tolist() == [11, 12, 13]
 
 
+def test_a_model_that_diverged_does_not_stop_the_hub(hub):
+    table = forecast(ORIGINS[0], 10).with_columns(value=pl.Series([9.0, 10.0, 5e60]))
+    put(hub / f"model-output/t-c/{ORIGINS[0]}-t-c.csv", table)
+    with pytest.warns(cl.DataWarning) as warned:
+        data = cl.Forecasts.read(hub)
+    assert any("5e+60" in str(each.message) and "t-c.csv" in str(each.message) for each in warned)
+    close(data.experts[0, 0, 0, :, -1], [9, 10, np.nan])
+
+
 def test_a_misnamed_submission_is_named():
     data = cl.Forecasts.read(CASES / "misnamed-submission-skipped/hub")
     assert noted(data, "not used: file 't-b/2024-01-06-t-b-v2.csv'")

@@ -130,7 +130,8 @@ class Recipe:
                 for rows, stretch in stretches:
                     before, states[:] = states[:], [Future() for _ in states]
                     running.append(threads.submit(work, rows, stretch, before, states[:]))
-                    if len(running) > at_once:
+                    # One more waits its turn, unless that would keep a second core busy.
+                    if len(running) > at_once or at_once == 1:
                         yield running.popleft().result()
                 while running:
                     yield running.popleft().result()

@@ -12,6 +12,7 @@ from typing import Any
 
 import polars as pl
 
+from ..._data.rounds import LARGEST_VALUE
 from ..._text import some
 from ...errors import DataError
 from ..files.columns import ORIGINS, USUAL, first_of
@@ -19,7 +20,7 @@ from ..files.file_format import FileFormat
 from ..files.parallel import read_each
 from ..files.sources import load, stack
 from ..files.table import Table
-from ..notes import not_used
+from ..notes import not_used, warning
 from . import legacy
 from .config import ISO_DATE, MODEL, TARGET, TYPE, TYPE_ID, VALUE, HubConfig
 from .tasks import refuse_nested
@@ -78,12 +79,28 @@ def read_quantiles(
             f"{name} holds no quantiles{wanted}. It holds: {', '.join(others) or 'no rows'}."
         )
     table = replace(stack([each.table for each in used], name), name=name)
+    table = _without_absurd_values(table)
     if left_out := sum(each.left_out for each in parts):
         table = table.noted(f"not used: {left_out:,} rows of other output types or targets")
     if unused := [Path(each.table.name).name for each in parts if not each.table.frame.height]:
         of_target = f" of {some(sorted(targets))}" if targets else ""
         table = table.noted(not_used("file", unused, f"no quantiles{of_target}"))
     return Quantiles(table, targets, all(each.is_legacy for each in used))
+
+
+def _without_absurd_values(table: Table) -> Table:
+    """A model that has diverged must not stop everyone's forecasts from being read."""
+    values = table.frame[_require(table, VALUE)]
+    absurd = (values.is_finite() & (values.abs() > LARGEST_VALUE)).fill_null(False)
+    if not absurd.any():
+        return table
+    first = absurd.arg_true()[0]
+    return table.holding(table.frame.filter(~absurd)).noted(
+        warning(
+            f"{absurd.sum():,} rows with values beyond {LARGEST_VALUE:g} are left out, "
+            f"such as {values[first]:g} at {table.place(first)}."
+        )
+    )
 
 
 def _read_one(
