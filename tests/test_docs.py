@@ -5,6 +5,7 @@ import runpy
 
 import pytest
 
+import reference_pages
 import snippets
 from snippets import PAGES, ROOT
 
@@ -28,6 +29,16 @@ def test_shown_output_may_differ_only_in_a_last_digit():
     assert snippets.agree("loss 1.2345 in 3 steps", "loss 1.2346 in 3 steps")
     assert not snippets.agree("loss 1.2345 in 3 steps", "loss 1.2347 in 3 steps")
     assert not snippets.agree("loss 1.2345 in 3 steps", "loss 1.2345 in 4 steps")
+
+
+@pytest.mark.parametrize("name", reference_pages.PAGES)
+def test_the_reference_is_current(name):
+    assert text_of(ROOT / "docs" / name) == reference_pages.PAGES[name](), REFRESH
+
+
+def test_the_readme_lists_every_page():
+    readme = text_of(ROOT / "README.md")
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
 
 
 def anchors(page):

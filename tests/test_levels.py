@@ -103,3 +103,9 @@ def test_the_flags(points, tmp_path):
     options = {"levels": [0.1, 0.5, 0.9], "transform": "sqrt", "correct": False}
     expected = cl.combine(cl.Forecasts.read(data), **options).predictions
     close(cl.Forecasts.read(tmp_path / "out.csv").experts.ravel(), expected.ravel())
+
+
+def test_one_level_of_quantile_forecasts_is_not_taken_for_a_point():
+    case = make(levels=9)
+    result = cl.combine(case.data(), "mean", levels=[0.9])
+    close(result.predictions[..., 0], case.experts[:, :, -1].mean(axis=-1))

@@ -38,7 +38,7 @@ def test_contract(recipe, case, check):
 
 
 def stages_of(model, options):
-    return presets.recipe_for(presets.checked(model), Options(**options), True, 1).stages
+    return presets.recipe_for(presets.checked(model), Options(**options), True, [0.5]).stages
 
 
 def test_the_contract_meets_every_kind_of_stage():

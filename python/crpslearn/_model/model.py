@@ -49,7 +49,7 @@ class Model:
     @classmethod
     def first(cls, method: Method, options: Options, rounds: Rounds) -> Self:
         schema = Schema.first(rounds)
-        recipe = recipe_for(method, options, rounds.is_panel, len(schema.levels))
+        recipe = recipe_for(method, options, rounds.is_panel, schema.levels)
         ledger = Ledger.empty(len(schema.marginals), len(schema.levels))
         return cls(
             recipe, options, schema, ledger, Track.empty(len(options.levels or schema.levels))
@@ -110,13 +110,13 @@ class Model:
             schema.widened(rounds, outcomes, np.nan),
         )
         is_new = given.time > ledger.last_time[given.series]
-        earlier = ledger.entries.take(model._repeated_rows(rounds, given, experts, is_new))
+        earlier = ledger.entries.take(model._repeated_rows(rounds, given, experts, is_new))  # noqa: SLF001
         awake = self._confidence(
             awake, places_of(rounds.labels.experts.keys, schema.experts), present.shape
         )
         if not is_new.all():
             experts, present, awake = experts[is_new], present[is_new], awake[is_new]
-        after, predictions, trace = model._issue_new(
+        after, predictions, trace = model._issue_new(  # noqa: SLF001
             rounds, given.take(is_new), experts, present, awake, resources, remember
         )
         if not is_new.all():

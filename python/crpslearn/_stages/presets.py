@@ -115,6 +115,10 @@ def checked(params: Specification) -> Method:
             f"params must hold from 1 to {MOST_CANDIDATES:,} candidates, not {len(candidates):,}"
         )
     if others := [each for each in candidates if not isinstance(each, Candidate)]:
+        if isinstance(others[0], str):
+            raise ParameterError(
+                f"a list cannot hold the name {others[0]!r}; write Average('median') or Params()"
+            )
         raise ParameterError(
             "params must be a Params, an Average, a list of them or a preset's name, "
             f"not {others[0]!r}"
@@ -122,8 +126,8 @@ def checked(params: Specification) -> Method:
     return candidates
 
 
-def recipe_for(method: Method, options: Options, is_panel: bool, levels: int) -> Recipe:
-    """`levels` counts those of the experts."""
+def recipe_for(method: Method, options: Options, is_panel: bool, levels: list[float]) -> Recipe:
+    """`levels` are those of the experts."""
     method = LATEST_AUTO if method == "auto" else method
     auto = AUTO.get(method, {}) if isinstance(method, str) else {}
     may_pool = is_panel and (bool(auto) if options.pool is None else options.pool)
@@ -154,7 +158,7 @@ def recipe_for(method: Method, options: Options, is_panel: bool, levels: int) ->
 
 
 def _parts(
-    method: Method, auto: dict[str, tuple[Stage, ...]], options: Options, levels: int
+    method: Method, auto: dict[str, tuple[Stage, ...]], options: Options, levels: list[float]
 ) -> Iterator[Iterable[Stage]]:
     if options.transform:
         yield (Transform(options.transform),)
@@ -164,7 +168,7 @@ def _parts(
         yield _selection((_SINGLE[method],) if isinstance(method, str) else method, options)
     if options.correct or (options.correct is None and "correction" in auto):
         yield auto.get("correction", _CORRECTION)
-    if options.levels and levels == 1 and options.levels != [0.5]:
+    if options.levels and len(levels) == 1 and options.levels != levels:
         yield (Spread(tuple(options.levels)),)
     if isinstance(options.calibrate, list):
         yield (*map(Calibrate, options.calibrate), replace(_GATE_1, skip=1))
