@@ -94,3 +94,47 @@ STUDY = {"rules": ["bewa"], "sampling_budget": 3, "fix_budget": 0, "online_budge
 
 def flat(result):
     return np.ravel(result.predictions)
+
+
+#: Between them they have every kind of stage, and of learner's state.
+FORMAT_2 = {
+    "auto": ("auto", {"lower": 0}),
+    "points": ("auto", {"levels": [0.1, 0.5, 0.9], "transform": "asinh"}),
+    "ensembles": ([cl.Average("linear_pool", best=2), cl.Params("ml_prod")], {"calibrate": True}),
+    "race": ([cl.Params(forget=share / 100) for share in range(34)], {"race": True, "pool": True}),
+}
+
+
+def revised_panel(name):
+    """The panel with outcomes that are first reported a tenth too low, and revised a week later."""
+    forecasts, outcomes = panel()
+    if name == "points":
+        forecasts = forecasts.filter(level=0.5).drop("level")
+    reports = [
+        outcomes.with_columns(
+            pl.col("observed") * share, as_of=pl.col("target_date") + timedelta(days=days)
+        )
+        for share, days in ((0.9, 3), (1.0, 10))
+    ]
+    return forecasts, pl.concat(reports)
+
+
+def weeks_of(model, name, weeks):
+    """The forecasts of some weeks, in the daily way."""
+    (forecasts, outcomes), issued = revised_panel(name), []
+    for today in forecasts["origin"].unique().sort()[weeks]:
+        model.update(outcomes.filter(pl.col("as_of") < today))
+        issued.append(model.predict(forecasts.filter(origin=today)).to_polars()["value"])
+    return pl.concat(issued).to_numpy()
+
+
+def as_stored_in_format_2(name):
+    """With a forecast that can be replaced, revisions still to come, and a retired expert."""
+    params, options = FORMAT_2[name]
+    (forecasts, outcomes), model = revised_panel(name), cl.Combiner(params, expire=4, **options)
+    today = forecasts["origin"].unique().sort()[TRAINED]
+    known = forecasts.filter(pl.col("origin") < today), outcomes.filter(pl.col("as_of") < today)
+    model.run(cl.Forecasts.from_long(*known, series="region"))
+    model.retire(experts=["c"])
+    weeks_of(model, name, slice(TRAINED, TRAINED + 1))
+    return model

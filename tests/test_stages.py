@@ -1,5 +1,6 @@
 """The contract of every stage and recipe, and running them within a memory budget."""
 
+import pickle
 import tracemalloc
 
 import numpy as np
@@ -82,3 +83,8 @@ def test_an_array_may_be_reused_once_it_has_been_combined():
     experts[..., 0] = 0
     with pytest.raises(cl.DataError, match="changed after it was combined"):
         _ = backtest.weights
+
+
+def test_a_result_can_be_sent_to_another_process_before_its_weights_are_read():
+    result = cl.combine(make().data(), progress=lambda done, total: None)
+    same(pickle.loads(pickle.dumps(result)).weights, result.weights)

@@ -15,6 +15,7 @@ import polars as pl
 import pytest
 
 import crpslearn as cl
+import stored
 from cases import SMOOTHED, close, make, same
 from crpslearn._model.earlier import EarlierStates
 
@@ -149,3 +150,15 @@ def test_a_kill_between_any_two_writes_keeps_the_earlier_states(
     assert len(remains) >= 4
     assert all(steps_back(folder) in ([4, 3, 2, 1], between, outcome) for folder in remains)
     assert steps_back(path.parent) == outcome
+
+
+@pytest.mark.parametrize("name", stored.FORMAT_2)
+def test_format_2_still_loads_and_carries_on(name):
+    """Never regenerate these files either."""
+    model = cl.Combiner.load(FIXTURES / "format-2" / f"{name}.state")
+    expected = pl.read_parquet(FIXTURES / "format-2" / "next.parquet").filter(model=name)["value"]
+    forecasts = stored.revised_panel(name)[0]
+    last = forecasts.filter(origin=forecasts["origin"].unique().sort()[stored.TRAINED])
+    model.predict(last.with_columns(pl.col("value") + 1), replace=True)
+    model.predict(last, replace=True)
+    close(stored.weeks_of(model, name, slice(stored.TRAINED + 1, None)), expected, 1e-9)

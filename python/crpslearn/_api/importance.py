@@ -121,7 +121,7 @@ def _losses_of_subsets(
     """The losses of any subset, each worked out once, and how many cells each step scores."""
     names = rounds.labels.experts.keys
     first = first_scored(rounds, burn_in, 0)
-    params = params if isinstance(params, str) or not np.iterable(params) else list(params)  # type: ignore[arg-type]
+    params = params if isinstance(params, str) or not np.iterable(params) else list(params)
     options |= {"keep_weights": False, "progress": False}
     whole = combination_in(combine(Forecasts(rounds), params, **options))
 
@@ -138,7 +138,8 @@ def _losses_of_subsets(
         raise DataError("no forecast after the burn-in has an outcome, so nothing can be scored")
 
     def by_step(cells: Any) -> Floats:
-        return np.bincount(rounds.step, np.where(np.isnan(single), 0, cells).sum(axis=(1, 2)))
+        by_round = np.where(np.isnan(single), 0, cells).sum(axis=(1, 2))
+        return np.bincount(rounds.step, by_round).astype(np.float64)
 
     @cache
     def losses(subset: frozenset[int]) -> Floats:
@@ -163,7 +164,7 @@ def _for_experts(options: dict[str, Any], kept: list[int], names: Any) -> dict[s
     if isinstance(options.get("prior"), Mapping):
         options["prior"] = split_options(options)[0].prior_for((1, 1), names, len(names))
     for name in ("prior", "R0"):
-        if np.shape(options.get(name))[-1:] == (len(names),):
+        if np.shape(options.get(name, ()))[-1:] == (len(names),):
             options[name] = np.asarray(options[name])[..., kept]
     if options.get("prior") is not None:
         prior = np.atleast_1d(options["prior"])

@@ -1,6 +1,5 @@
 """A model as an immutable value: operations return a new one, so a failure changes nothing."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self
@@ -14,15 +13,14 @@ from .._data.rounds import Rounds
 from .._data.times import describe_tick
 from .._runtime import Resources, Runtime, all_cores
 from .._spec.options import Options
-from .._stages.cluster import run_by_series
-from .._stages.learn import Learn
 from .._stages.presets import Method, recipe_for
 from .._stages.recipe import Recipe
 from .._stages.stage import Arrays
-from .._stages.stretch import Rival, Stretch
+from .._stages.stretch import Stretch
 from .._text import some
 from .._types import NO_TIME, Bools, Floats, Ints
 from ..errors import ConflictError, DataError, ParameterError
+from . import running
 from .as_rounds import no_rounds, with_earlier
 from .ledger import Entries, Ledger, one_by_one
 from .schedule import after_learning, joining_steps, scheduled
@@ -147,9 +145,8 @@ class Model:
         rounds, count = no_rounds(self.schema), len(self.schema.experts)
         new, present = self.ledger.entries.take(rounds.series), np.zeros((0, count), bool)
         quietly = Resources(progress=False)
-        trace = self._issue_new(rounds, new, rounds.values, present, present + 0.0, quietly, False)[
-            2
-        ]
+        awake = np.ones(present.shape)
+        *_, trace = self._issue_new(rounds, new, rounds.values, present, awake, quietly, False)
         assert trace.final_weights is not None
         return trace.final_weights
 
@@ -178,11 +175,9 @@ class Model:
         if remember:
             was_learned = ledger.entries.is_learned
             ledger, remembered = after_learning(ledger, timelines, options.expire)
-        # The weights of many learners are worked out again if they are asked for.
-        is_one_learner = isinstance(recipe.stages[recipe.chooser], Learn)
-        replays = options.keep_weights and not is_one_learner
+        replays = options.keep_weights and not recipe.has_one_learner
         if len(held) or (replays and remember and rounds.labels.layout == "arrays"):
-            # That needs a copy of an array, which a daily loop may fill again.
+            # The weight history is worked out later, and a daily loop may fill its array again.
             experts = np.concatenate([held, experts])
         whole = Stretch(
             options=options,
@@ -206,26 +201,15 @@ class Model:
             resources=resources,
             runtime=Runtime(resources.threads or all_cores()),
         )
-        run = recipe.run
-        if (
-            resources.client
-            and recipe.poolings == {False}
-            and len(weights) > 1
-            and not is_one_learner
-        ):
-            run = partial(run_by_series, recipe)
-        with resources.running("Combining", len(new.time) * len(recipe.candidates)) as runtime:
-            forecast, records, states = run(replace(whole, runtime=runtime), new.time, self.states)
-        history = partial(self._history, rounds, whole, new.time, forecast.values)
-        if forecast.weights is not None:
-            history = partial(schema.narrowed, rounds, forecast.weights)
-        trace = self._trace(rounds, forecast, records, history if options.keep_weights else None)
+        predictions, trace, states = running.run(
+            recipe, self.states, whole, new.time, schema, rounds
+        )
         if not remember:
-            return self, forecast.values, trace
+            return self, predictions, trace
 
         entries = ledger.entries
         taught = np.where(entries.is_learned & ~was_learned, entries.outcomes, np.nan)[was_open]
-        issued = [*self.ledger.entries.predictions[self.ledger.is_open], *forecast.values]
+        issued = [*self.ledger.entries.predictions[self.ledger.is_open], *predictions]
         scored = Scored(entries.time[was_open], experts, issued, taught)
         track = self.track.with_submissions(new.time, present)
         track = track.with_scores(scored, np.array(self.issued_levels), options)
@@ -238,60 +222,16 @@ class Model:
                 experts, (rows + len(held)).tolist()
             )
             entries.selected[-len(rows) :] = trace.selected[rows]
-            entries.predictions[-len(rows) :] = one_by_one(forecast.values[rows])
+            entries.predictions[-len(rows) :] = one_by_one(predictions[rows])
         after = replace(self, ledger=ledger, track=track, states=tuple(states))
-        return after, forecast.values, trace
-
-    def _history(self, rounds: Rounds, whole: Stretch, time: Ints, issued: Floats) -> Floats:
-        replay = replace(whole, wants_history=True, keep=None, resources=Resources())
-        forecast = self.recipe.run(replay, time, self.states)[0]
-        if not np.array_equal(forecast.values, issued, equal_nan=True):
-            raise DataError(
-                "the array of experts was changed after it was combined, so the weight history "
-                "cannot be worked out; read weights before changing it, or pass a copy"
-            )
-        shape = (*forecast.values.shape, len(self.schema.experts))
-        weights: Floats = self.schema.narrowed(rounds, np.broadcast_to(forecast.weights, shape))  # type: ignore[arg-type]
-        return weights
-
-    def _trace(
-        self,
-        rounds: Rounds,
-        forecast: Rival,
-        records: list[Arrays],
-        history: Callable[[], Floats] | None,
-    ) -> Trace:
-        """On the data's own series, marginals and levels, and on all of the model's experts."""
-        schema, choice = self.schema, records[self.recipe.chooser]
-        series = places_of(rounds.labels.series.keys, schema.series)
-
-        def by_series(final: np.ndarray[Any, Any]) -> Any:
-            return final[series * (len(final) > 1)]
-
-        for stage, record in zip(self.recipe.stages, records, strict=True):
-            finals = [name for name, axes in stage.record_axes().items() if axes[0] == "group"]
-            record |= {name: by_series(record[name]) for name in finals}
-        if "shares" in choice:
-            choice["selected"] = choice["shares"].argmax(axis=1)
-            choice["final_selected"] = choice["final_shares"].argmax(axis=1)
-        shape = (len(series), *forecast.values.shape[1:], len(schema.experts))
-        return Trace(
-            self.recipe.candidates,
-            choice["selected"],
-            choice["final_selected"],
-            choice["losses"],
-            schema.narrowed(rounds, forecast.crossed),
-            schema.narrowed(rounds, np.broadcast_to(by_series(forecast.final_weights), shape)),
-            history,
-            tuple(zip(self.recipe.stages, records, strict=True)),
-        )
+        return after, predictions, trace
 
     def _confidence(self, awake: Floats | None, places: Ints, shape: tuple[int, ...]) -> Floats:
         """`awake` on all of the model's experts, among whom the data's stand at `places`."""
         confidence = np.ones(shape)
         if awake is None:
             return confidence
-        if not isinstance(self.recipe.stages[self.recipe.chooser], Learn):
+        if not self.recipe.has_one_learner:
             raise ParameterError("awake needs explicit Params, or a preset that stands for one")
         confidence[:, places] = awake
         return confidence

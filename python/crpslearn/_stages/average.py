@@ -18,7 +18,7 @@ class Averages(Stage):
     kind = "average"
     keys = ("ensembles", "pooled")
 
-    candidates: tuple[Average, ...]
+    candidates: tuple[Average, ...] = ()
     pooled: bool = True
 
     @property

@@ -28,7 +28,7 @@ class Learn(Stage):
     kind = "learn"
     keys = ("candidates", "pooled", "raw", "name")
 
-    candidates: tuple[Params, ...]
+    candidates: tuple[Params, ...] = ()
     pooled: bool = True
     #: Whether it sees the experts as they were given, even after a fence.
     raw: bool = False

@@ -15,6 +15,7 @@ import numpy as np
 
 from .._runtime import Runtime, require_memory
 from .._types import Ints
+from .blend import Blend
 from .learn import Learn
 from .stage import KINDS, Arrays, Stage
 from .stretch import Rival, Stretch
@@ -40,13 +41,20 @@ class Recipe:
     @property
     def chooser(self) -> int:
         """The stage that chooses among the candidates: their blend, or else the one learner."""
-        kinds = [(stage.kind, getattr(stage, "of", None)) for stage in self.stages]
-        blends = [kinds.index(it) for it in kinds if it[1] in ("learners", "candidates")]
-        return blends[0] if blends else kinds.index(("learn", None))
+        blends = [
+            isinstance(it, Blend) and it.of in ("learners", "candidates") for it in self.stages
+        ]
+        return (blends if any(blends) else [isinstance(it, Learn) for it in self.stages]).index(
+            True
+        )
+
+    @property
+    def has_one_learner(self) -> bool:
+        return isinstance(self.stages[self.chooser], Learn)
 
     @property
     def candidates(self) -> tuple[Any, ...]:
-        return tuple(each for stage in self.stages for each in getattr(stage, "candidates", ()))
+        return tuple(each for stage in self.stages for each in stage.candidates)
 
     def saved(self) -> list[dict[str, Any]]:
         return [{"kind": stage.kind} | stage.saved() for stage in self.stages]
@@ -92,7 +100,7 @@ class Recipe:
             next_state.set_result(stage.taken(arrays, kept) if kept else {})
             named = (*stage.record_axes(), "names")
             records.append({name: arrays[name] for name in named if name in arrays})
-            done += len(getattr(stage, "candidates", ())) * (len(stretch.series) - stretch.held)
+            done += len(stage.candidates) * (len(stretch.series) - stretch.held)
             runtime.tell(done)
         return stretch.rivals[0], records
 

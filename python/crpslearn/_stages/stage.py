@@ -28,6 +28,8 @@ class Stage:
     keys: ClassVar[tuple[str, ...]] = ()
     #: Whether all series learn together.
     pooled: bool = False
+    #: The settings among which it forecasts, as `Result.candidates` lists them.
+    candidates: tuple[Any, ...] = ()
 
     def __init_subclass__(cls) -> None:
         KINDS[cls.kind] = cls
