@@ -17,7 +17,6 @@ def main(folder: Path) -> None:
     pictures = []
     for draw in (cl.plot.cumulative_loss, cl.plot.calibration):
         figure, buffer = draw(result, burn_in=182), io.BytesIO()
-        figure.set_figheight(2.6)
         figure.savefig(buffer, format="png", dpi=100)
         buffer.seek(0)
         pictures.append(imread(buffer))
