@@ -1,4 +1,4 @@
-"""Batch CRPS learning, and the yardsticks that choose their weights in hindsight."""
+"""Batch CRPS learning, and the oracles that choose their weights in hindsight."""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -89,7 +89,7 @@ def oracle(
     threads: int | None = None,
     progress: Progress = None,
 ) -> Result:
-    """The best fixed weights in hindsight, by default pointwise: a yardstick, not a forecast.
+    """The best fixed weights in hindsight, by default pointwise. This is no forecast.
 
     Args:
         data: The experts' forecasts and the outcomes.
@@ -130,7 +130,7 @@ def shifting_oracle(
     sort: bool = True,
     threads: int | None = None,
 ) -> Result:
-    """The best sequence of single experts in hindsight: a yardstick, not a forecast.
+    """The best sequence of single experts in hindsight. This is no forecast.
 
     Each series, marginal and level has its own sequence. A missing expert counts as the mean of
     those present.
