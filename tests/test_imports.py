@@ -12,11 +12,11 @@ import crpslearn as cl
 from surface import MODULES
 
 PACKAGE = Path(cl.__file__).parent
-#: From the top. `_combiner` and `_params` are where older pickles look for their classes.
+#: From the top. `_released` shows older pickles where their classes are.
 LAYERS = [
     {"__main__"},
     {"cli"},
-    {"__init__", "_combiner", "_params"},
+    {"__init__", "_released"},
     *({name} for name in ("_api", "_report", "plot", "evaluate", "_result", "_model", "_stages")),
     *({name} for name in ("_engine", "_io", "_data", "_spec")),
     {"_checks", "_core", "_memory", "_public", "_runtime", "_text", "_types", "errors"},

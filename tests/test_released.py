@@ -98,3 +98,35 @@ def test_a_study_resumes_from_its_checkpoint(tmp_path):
     assert 0 < len(finished) < table.height
     assert table["seconds"][: len(finished)].to_list() == [row[8] for row in finished]
     close(table["loss"], expected("study"), 1e-10)
+
+
+@pytest.fixture(scope="module")
+def objects():
+    return pickle.loads((RELEASE / "objects.pickle").read_bytes())
+
+
+@pytest.mark.parametrize("name", ["auto", "auto, weights read", "params", "batch", "best"])
+def test_a_pickled_result_holds_what_it_held(objects, name):
+    result = pickle.loads(pickle.dumps(objects["results"][name]))
+    assert type(result) is cl.Result
+    for member, then in objects["expected"][name].items():
+        if name == "auto" and member in ("weights", "final_weights", "crossed"):
+            with pytest.raises(cl.DataError, match="earlier call or release"):
+                getattr(result, member)
+        else:
+            np.testing.assert_array_equal(getattr(result, member), then)
+    assert result.summary()["cells"][0] == result.to_polars().height == 48
+
+
+def test_other_pickled_objects_work(objects):
+    again = cl.combine(objects["data"], cl.grid(forget=[0, 0.5]))
+    close(again.predictions, objects["expected"]["params"]["predictions"], 1e-10)
+    close(objects["summary"]["loss"][0], again.summary()["loss"][0], 1e-10)
+    assert "equal weights" in str(objects["summary"])
+    assert objects["space"].sample(3) == cl.Space({"forget": cl.Range(0, 0.5)}).sample(3)
+    assert objects["format"] == cl.FileFormat(decimal=",")
+    assert objects["report"] == cl.UpdateReport(accepted=2)
+    assert objects["search"].to_polars()["loss"].to_list() == [2, 1]
+    assert objects["scenarios"].to_polars().columns == (
+        cl.scenarios(again, count=2).to_polars().columns
+    )

@@ -20,6 +20,7 @@ from ._io.forecasts import Forecasts
 from ._io.hubs.submission import write_submission
 from ._model.updates import UpdateReport
 from ._public import adopt as _adopt
+from ._released import register_old_names as _register_old_names
 from ._result.result import Result
 from ._result.summary import Summary
 from ._spec.average import Average
@@ -83,3 +84,4 @@ __all__ = [
 ]
 
 _adopt(globals())
+_register_old_names()

@@ -53,6 +53,7 @@ def first_scored(rounds: Rounds, burn_in: int, tuned_steps: int) -> int:
 def remembered(array: Array | None) -> Array:
     if array is None:
         raise DataError(
-            "these forecasts were issued by an earlier call, and their weights were not remembered"
+            "these forecasts were issued by an earlier call or release, "
+            "and their weights were not remembered"
         )
     return array
