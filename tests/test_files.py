@@ -275,3 +275,43 @@ def test_a_rewritten_file_keeps_its_owner_and_mode(tmp_path, read):
     after = path.stat()
     assert (after.st_uid, after.st_gid, after.st_mode & 0o777) == (1234, 5678, 0o640)
     assert after.st_size > 0
+
+
+@pytest.mark.parametrize(
+    ("text", "given", "expected"),
+    [
+        ("t;q50;y\n1;1.234;0,5\n", ".", 1234),
+        ("t;q50;y\n1;1.234;0.5\n", ",", 1.234),
+        ("t,q50,y\n1,1.234,0.5\n", ",", 1.234),
+    ],
+)
+def test_a_file_that_proves_another_decimal_mark_says_so(text, given, expected, tmp_path):
+    (tmp_path / "a.csv").write_text(text)
+    data = cl.Forecasts.read(tmp_path / "a.csv", file_format=cl.FileFormat(decimal=given))
+    assert (data.experts.item(), data.observed.item()) == (expected, 0.5)
+    assert sum(f"is not read with {given!r}" in note for note in data.notes) == 1
+    assert not any("decimal mark" in note for note in cl.Forecasts.read(tmp_path / "a.csv").notes)
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        ["11.2020", "12.2020", "01.2021"],
+        ["52.2020", "1.2021"],
+        ["122020", "012021"],
+        ["31012021", "01022021"],
+        ["12312020", "01012021"],
+        [31012021, 1022021],
+    ],
+)
+def test_dates_that_would_pass_for_numbers_in_another_order_are_refused(times):
+    with pytest.raises(cl.DataError, match="seems to be a date that ends in its year"):
+        cl.Forecasts.read(pl.DataFrame({"date": times, "q50": 1.0}))
+
+
+@pytest.mark.parametrize(
+    "times", [["01.2021", "02.2021"], [201912, 202001], [11999, 12000], ["1.5", "2.25"]]
+)
+def test_numbers_that_are_in_order_stay_times(times):
+    data = cl.Forecasts.read(pl.DataFrame({"date": times[::-1], "q50": [2.0, 1.0]}))
+    assert data.experts.ravel().tolist() == [1, 2]

@@ -94,10 +94,26 @@ def _read_file(path: Path, file_format: FileFormat) -> Table:
         text, notes = as_utf8(raw, file_format.encoding, name)
         rows, first_line, delimiter = split_table(text, name)
     frame, more_notes = under_header(rows, first_line, name)
-    if delimiter != "," and file_format.decimal is None:
-        # The columns that prove the mark may be numbers already when another needs it.
-        file_format = replace(file_format, decimal=proven_decimal(frame.drop(LINE)))
-    return Table(frame, name, file_format, True, delimiter, (*notes, *more_notes))
+    return _with_own_decimal(
+        Table(frame, name, file_format, True, delimiter, (*notes, *more_notes))
+    )
+
+
+def _with_own_decimal(table: Table) -> Table:
+    """A number such as 0,5 in any column settles the table, whatever mark was given."""
+    given = table.file_format.decimal
+    if table.delimiter == "," and given is None:
+        return table
+    # The columns that prove the mark may be numbers already when another needs it.
+    proven = proven_decimal(table.frame.drop(LINE))
+    if proven in (None, given):
+        return table
+    table = replace(table, file_format=replace(table.file_format, decimal=proven))
+    if given is None:
+        return table
+    return table.noted(
+        f"{table.name} shows the decimal mark {proven!r}, so it is not read with {given!r}"
+    )
 
 
 def _read_columnar(raw: bytes, name: str) -> pl.DataFrame:
