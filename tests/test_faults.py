@@ -177,3 +177,16 @@ def test_degenerate_experts_give_finite_convex_weights(model):
 def test_the_weighted_interval_score_of_a_worked_example():
     data = long(("a", 1, 0.25, 3, 5), ("a", 1, 0.5, 5, 5), ("a", 1, 0.75, 7, 5))
     assert cl.evaluate.weighted_interval_score(data)["wis"][0] == pytest.approx(2 / 3)
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["12 AM", "1 AM", "11 AM", "12 PM", "1 PM"],
+        ["12:00am", "12:30am", "1:00am", "12:30pm", "11:30pm"],
+        ["-2 wk", "-1 wk", "0 wk", "+1 wk", "10 wk"],
+    ],
+)
+def test_clock_times_and_signed_horizons_are_in_their_natural_order(labels):
+    table = pl.DataFrame({"time": 0, "marginal": sorted(labels), "value": 1})
+    assert cl.Forecasts.from_long(table).marginals == labels

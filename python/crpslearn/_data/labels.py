@@ -28,6 +28,9 @@ MONTHS = [
 ]
 WEEKDAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 _MANY = 4096
+_TWELVE_HOURS = re.compile(r"[0-9]{1,2}(?::[0-9]{2})* ?[ap]\.?m\.?", re.IGNORECASE)
+#: A horizon such as "-1 wk ahead".
+_SIGNED_COUNT = re.compile(r"[-+]?[0-9]+[^0-9]+")
 
 
 def natural_order(labels: pl.Series) -> pl.Series:
@@ -42,6 +45,10 @@ def natural_order(labels: pl.Series) -> pl.Series:
     numbers = labels.cast(pl.String).cast(pl.Float64, strict=False)
     if not numbers.null_count() and numbers.is_finite().all():
         keys = numbers.to_list()
+    elif all(map(_TWELVE_HOURS.fullmatch, texts)):
+        keys = [(key[-1].strip()[0], key[1] % 12, key) for key in keys]
+    elif all(map(_SIGNED_COUNT.fullmatch, texts)) and len({key[2] for key in keys}) == 1:
+        keys = [-key[1] if key[0] == "-" else key[1] for key in keys]
     for names in (WEEKDAYS, MONTHS):
         place = {name[:size]: index for index, name in enumerate(names) for size in (3, 9)}
         if all(text.casefold() in place for text in texts):
