@@ -275,3 +275,29 @@ def test_scenarios_of_a_live_forecast_are_the_backtests(series, delay):
     close(found["value"], backtest.to_polars().filter(date=day(8))["value"])
     with pytest.raises(cl.DataError, match=f"count={8 - delay}"):
         cl.scenarios(result)
+
+
+def test_a_forecast_is_not_passed_off_as_replaced_once_an_expert_is_forgotten():
+    model = trained()
+    first = model.predict(forecasts(8)).predictions
+    model.retire(experts=["c"], forget=True)
+    with pytest.raises(cl.ConflictError, match="can no longer be replaced"):
+        model.predict(forecasts(8), replace=True)
+    same(model.predict(forecasts(8)).predictions, first)
+    assert model.predict(forecasts(9), replace=True).data.names == ["a", "b"]
+
+
+def test_a_model_takes_its_experts_in_another_layout():
+    changing, plain = trained(delay=1), trained(delay=1)
+    tables = [forecasts(8).pivot("level", values="value"), forecasts(9)]
+    for number, table in enumerate(tables, 8):
+        same(changing.predict(table).predictions, plain.predict(forecasts(number)).predictions)
+        for model in (changing, plain):
+            model.update(outcomes(number))
+    with pytest.raises(cl.DataError, match="no column 'value'"):
+        changing.predict(forecasts(10).filter(level=0.5, model="a").rename({"value": "price"}))
+
+
+def test_a_layout_can_be_named_that_is_not_the_models():
+    wide = forecasts(8, "xy").pivot("level", values="value")
+    assert trained().read(wide, layout="wide").names == ["x", "y"]

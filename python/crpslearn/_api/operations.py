@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from .._data.labels import places_of
 from .._data.outcomes import Outcomes
 from .._data.rounds import Rounds
 from .._io.files.file_format import FileFormat
@@ -16,7 +17,7 @@ from .._model.updates import OnConflict, UpdateReport
 from .._result.result import Result
 from .._runtime import Resources
 from .._text import JOINER, label_key, shown, some
-from ..errors import DataError, ParameterError
+from ..errors import ConflictError, DataError, ParameterError
 from . import admission, reading
 from .awake import by_name
 from .combiner import _issued
@@ -64,12 +65,25 @@ def predict(
         if not model.states:
             model = Model.first(contents.method, model.options, rounds)
             contents = replace(contents, checkpoint=None)
+    elif replaces and not contents.checkpoint and contents.retired_experts:
+        # Without a forgotten expert's rows, a new file looks like a retry of the old one.
+        _refuse_repeats(model, rounds)
     if not allow_gap:
         rounds = admission.checked_for_gaps(model, rounds)
     contents, result = _issue(contents, model, rounds, call, learn=False)
     if withdrawal and contents.model:
         contents = replace(contents, model=withdrawal.completed(contents.model))
     return contents, result
+
+
+def _refuse_repeats(model: Model, rounds: Rounds) -> None:
+    series = places_of(rounds.labels.series.keys, model.schema.series)[rounds.series]
+    if model.states and series.min() >= 0 and (rounds.time <= model.ledger.last_time[series]).all():
+        raise ConflictError(
+            f"the forecast for {rounds.describe(int(rounds.time.argmax()))} can no longer be "
+            "replaced. Nothing was changed. If experts were forgotten since it was made, undo that "
+            "with crpslearn rollback, retire them without forgetting, and replace it then."
+        )
 
 
 def _prepared(rounds: Rounds, contents: Contents, call: Call) -> tuple[Rounds, Call]:

@@ -20,11 +20,12 @@ from .._io.layouts.hubverse import live_outcomes
 from .._io.layouts.registry import read_any
 from .._io.notes import raise_warnings, warning
 from .._io.observed import read_outcomes
+from .._io.options import SHARED
 from .._model.model import Model
 from .._model.schema import Schema
 from .._text import some
 from .._types import Floats
-from ..errors import DataError
+from ..errors import DataError, ParameterError
 
 
 def table_options(schema: Schema, side: str = "forecasts") -> dict[str, Any]:
@@ -72,7 +73,20 @@ def _like_the_last(data: Any, observed: Any, schema: Schema, overrides: dict[str
     first_horizon = min(map(int, schema.marginals)) if counted else None
     inputs = Inputs(data, options.get("file_format"), schema.experts, first_horizon)
     layout = options.pop("layout", schema.layout)
-    rounds = read_any(inputs, observed, layout, options)
+    # The options of the model's own layout mean nothing to another.
+    portable = {name: it for name, it in options.items() if name in SHARED or name in overrides}
+    options = options if layout in (schema.layout, None) else portable
+    try:
+        rounds = read_any(inputs, observed, layout, options)
+    except DataError:
+        other = (
+            None
+            if "layout" in overrides
+            else _in_another_layout(inputs, observed, portable, schema)
+        )
+        if other is None:
+            raise
+        rounds, layout, options = other, other.labels.layout, portable
     if counted == "days" and "horizon_unit" not in overrides and not _fits(rounds, schema):
         # A history that never forecast across a weekend did not show that it skips them.
         with suppress(DataError):
@@ -94,6 +108,18 @@ def _like_the_last(data: Any, observed: Any, schema: Schema, overrides: dict[str
     rounds = _in_the_models_spelling(rounds, schema)
     is_known = set(rounds.labels.marginals.keys) <= set(schema.marginals)
     return with_delay_of(schema, rounds) if is_known else rounds
+
+
+def _in_another_layout(
+    inputs: Inputs, observed: Any, options: dict[str, Any], schema: Schema
+) -> Rounds | None:
+    """The tables in the layout that they show, if that gives experts that the model knows."""
+    with suppress(DataError, ParameterError):
+        rounds = read_any(inputs, observed, None, options)
+        layout, experts = rounds.labels.layout, rounds.labels.experts.keys
+        if layout != schema.layout and set(experts) & set(schema.experts):
+            return rounds.noted(f"the layout is now {layout}, and was {schema.layout}")
+    return None
 
 
 def with_delay_of(schema: Schema, rounds: Rounds) -> Rounds:
