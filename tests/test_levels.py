@@ -36,6 +36,25 @@ def test_before_any_outcome_the_spread_is_the_experts_disagreement():
     close(found, stats.norm(10, 2 * np.pi / 2).ppf([0.1, 0.5, 0.9]), 0.02)
 
 
+@pytest.mark.parametrize("transform", [None, "log1p"])
+def test_zeros_before_a_launch_leave_no_trace_in_the_spread(transform):
+    rng = np.random.default_rng(1)
+    centre = rng.normal(50, 8, (150, 4))
+    points, observed = rng.normal(centre[..., None, None], 1, (150, 4, 1, 3)), rng.normal(centre, 2)
+    points[:120], observed[:120] = 0, 0
+    whole, launched = (
+        cl.combine(
+            cl.Forecasts.from_arrays(points[start:], observed[start:]),
+            "mean",
+            levels=[0.05, 0.95],
+            transform=transform,
+        ).predictions
+        for start in (0, 120)
+    )
+    assert not whole[:120].any()
+    close(whole[120:], launched, 1e-9)
+
+
 def test_other_levels_follow_a_normal_curve_into_the_tails():
     wanted = [0.01, 0.25, 0.5, 0.975]
     data = cl.Forecasts.from_arrays(

@@ -349,6 +349,10 @@ def spread(case, centre, levels):
         ridge.begin(come := list(arrivals(case, t)))
         bins *= 1 - 2**-8 * bool(come)
         for s, e, known in come:
+            errs = (abs(case.observed - centre)[s, e, known] > 0).any()
+            if errs and not any(any(own["error"]) for own in past[s]):
+                past[s] = [{name: [] for name in own} for own in past[s]]
+                age[s] = 0
             for d in known[~np.isnan(centre[s, e, known])]:
                 at, own = (s, e, d), past[s][d]
                 miss = case.observed[at] - centre[at]

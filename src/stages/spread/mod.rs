@@ -59,9 +59,11 @@ impl Stage for Spread {
                     }
                     for arrival in &step.arrivals {
                         let lines: &[Line] = bytemuck::cast_slice(lines[arrival.round]);
+                        let own = &mut past[first_of(arrival.round)..][..marginals];
+                        scale::restart_at_first_error(own, lines, &arrival.outcomes);
                         for &(d, outcome) in &arrival.outcomes {
                             let line = &lines[d];
-                            past[first_of(arrival.round) + d].remember(line, outcome, arrival.age);
+                            own[d].remember(line, outcome, arrival.age);
                             if line.trust > 0.0 {
                                 let (error, weight) = (
                                     (outcome - line.centre) / line.scale,

@@ -88,6 +88,15 @@ impl Past {
     }
 }
 
+/// Steps on which a series never erred, such as zeros before a launch, say nothing of the size of
+/// its errors. Counted, they would make a scale that is far too small look settled.
+pub fn restart_at_first_error(past: &mut [Past], lines: &[Line], outcomes: &[(usize, f64)]) {
+    let errs = |&(d, outcome): &(usize, f64)| absolute_error(lines[d].centre, outcome) > 0.0;
+    if past.iter().all(|it| it.errors[1].0 == 0.0) && outcomes.iter().any(errs) {
+        past.fill(Past::zeroed());
+    }
+}
+
 /// A ratio of sizes, at most 20, and 1 where it has no meaning.
 fn ratio(size: f64, usual: f64) -> f64 {
     if usual > 0.0 { (size / usual).min(20.0) } else { 1.0 }
