@@ -341,3 +341,38 @@ def test_point_forecasts_can_be_written_as_quantiles(rows, layout):
     back = cl.Forecasts.read(written, **{"point_as_median": True} if "C" in written else {})
     close(back.levels, levels)
     close(back.experts.ravel(), levels)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["X0.1", "X0.5", "X0.975"],
+        ["x0_1", "x0_5", "x0_975"],
+        ["X10.", "X50.", "X97.5."],
+        ["q_0_1", "q_0_5", "q_0_975"],
+        ["pct10", "median", "pct97.5"],
+        ["10th", "50th", "97.5th percentile"],
+    ],
+)
+def test_levels_in_other_spellings_are_not_taken_for_models(names):
+    frame = pl.DataFrame({"time": [1], **dict(zip(names, [1.0, 2.0, 3.0], strict=True))})
+    data = cl.Forecasts.read({"a": frame})
+    assert (data.names, list(data.levels)) == (["a"], [0.1, 0.5, 0.975])
+    assert cl.combine(data, "mean").to_layout().equals(frame)
+
+
+@pytest.mark.parametrize("names", [["1st", "2nd"], ["X0.1", "X0.2"], ["load_NO", "load_SE"]])
+def test_models_that_only_resemble_levels_or_errors_stay_models(names):
+    assert (
+        cl.Forecasts.read(pl.DataFrame({"time": [1], **dict.fromkeys(names, 1.5)})).names == names
+    )
+
+
+def test_statsmodels_standard_error_is_no_model():
+    names = ["mean", "mean_se", "mean_ci_lower", "mean_ci_upper"]
+    frame = pl.DataFrame({"time": [1], **dict(zip(names, [20.0, 1.0, 18.0, 22.0], strict=True))})
+    with pytest.warns(cl.DataWarning, match="interval=80"):
+        points = cl.Forecasts.read(frame)
+    assert points.experts.ravel().tolist() == [20]
+    assert "not used: column 'mean_se'" in points.notes
+    assert cl.Forecasts.read(frame, interval=95).experts.ravel().tolist() == [18, 20, 22]

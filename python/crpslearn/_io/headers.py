@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,7 +23,21 @@ _FORMS = {
         "quantile": rf"{_PREFIX}(?P<mark>quantile|percentile|ql|q|p)[\s_-]*{_NUMBER}",
         "number": rf"(?:(?P<prefix>.+?)[\s_-]+)??{_NUMBER}",
         "median": rf"{_PREFIX}median",
-        "bound": rf"{_PREFIX}(?P<side>lower|upper|lwr|upr)(?:[\s_.-]?(?:bound|ci|pi))?",
+        "bound": (
+            rf"{_PREFIX}(?:(?<=.)ci[\s_.-])?(?P<side>lower|upper|lwr|upr)"
+            r"(?:[\s_.-]?(?:bound|ci|pi))?"
+        ),
+    }.items()
+}
+#: Levels in words, or as R and janitor rewrite "0.1" and "10%", each with its plain spelling.
+_RESPELT = {
+    re.compile(pattern, re.IGNORECASE): spelling
+    for pattern, spelling in {
+        r"x0[._](\d+)": r"0.\1",
+        r"(?:quantile|q|p)_?0_(\d+)": r"0.\1",
+        r"x(\d+(?:\.\d+)?)(?:\.|_percent)": r"\1%",
+        r"(?:pctl?|perc)[ _.]?(\d+(?:\.\d+)?)": r"\1%",
+        r"(\d+(?:\.\d+)?)(?:st|nd|rd|th)(?:[ _.]percentile)?": r"\1%",
     }.items()
 }
 _NIXTLA = re.compile(r"[-_ ](?:(?:lo|hi|q)[-_ ]-?[\d.]+|ql[\d.]+)", re.IGNORECASE)
@@ -69,6 +83,19 @@ def _parsed(column: str) -> _Name | None:
     return None
 
 
+def _respelt(columns: Sequence[str]) -> dict[str, _Name]:
+    """These could be models' names too, so they count only on both sides of the median."""
+    names = {
+        column: replace(name, column=column, suffix=column)
+        for column in columns
+        for pattern, spelling in _RESPELT.items()
+        if (found := pattern.fullmatch(column.strip()))
+        and (name := _parsed(found.expand(spelling)))
+    }
+    levels = [name.number / (100 if name.parts["percent"] else 1) for name in names.values()]
+    return names if levels and 0 < min(levels) < 0.5 < max(levels) < 1 else {}
+
+
 def bound_columns(columns: Sequence[str]) -> dict[str, tuple[str, str]]:
     """By prefix, the lower and upper ends of intervals whose names give no width."""
     ends: dict[str, dict[int, str]] = defaultdict(dict)
@@ -83,7 +110,8 @@ def bound_columns(columns: Sequence[str]) -> dict[str, tuple[str, str]]:
 def read_headers(columns: Sequence[str], interval: float | None = None) -> dict[str, Header]:
     """The columns that name a level. `interval` is the width of bounds that state none."""
     groups: dict[str, list[_Name]] = defaultdict(list)
-    for name in filter(None, map(_parsed, columns)):
+    respelt = _respelt(columns)
+    for name in filter(None, (respelt.get(column) or _parsed(column) for column in columns)):
         groups[name.prefix].append(name)
     levels: dict[str, float] = {}
     for names in groups.values():

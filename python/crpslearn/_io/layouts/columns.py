@@ -65,6 +65,12 @@ def _is_parameter(name: str, models: Collection[str]) -> bool:
     return is_spread or any(name.startswith(f"{model}-") for model in models)
 
 
+def _is_standard_error(name: str, others: Collection[str]) -> bool:
+    """As statsmodels has "mean_se" beside "mean". Alone, "load_SE" may be a model for Sweden."""
+    found = re.fullmatch(r"(.+?)[\s_.-](?:se|stderr|std[\s_.]err(?:or)?)", name, re.IGNORECASE)
+    return found is not None and found[1] in others
+
+
 def _counts_rows(column: pl.Series) -> bool:
     numbers = column.cast(pl.Float64, strict=False).sort()
     return bool(numbers[0] in (0, 1) and (numbers.diff().slice(1) == 1).fill_null(False).all())
@@ -112,6 +118,7 @@ def reshape(
     bare = [name for name in rest if name not in headers and _holds_forecasts(table, name)]
     models = {header.prefix for header in headers.values()}
     bare = [name for name in bare if not _is_parameter(name, models)]
+    bare = [name for name in bare if not _is_standard_error(name, bare)]
     if not headers and not bare:
         raise DataError(f"{table.name} has no columns of forecasts")
     levels = checked_levels(headers, table.name)
