@@ -5,6 +5,8 @@ BIN := .venv/bin
 SOURCES := pyproject.toml Cargo.toml Cargo.lock $(shell find src -name '*.rs')
 BENCHES := $(shell grep -l __main__ benches/*.py)
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
+# Packages are installed uncompiled, and many tests start an interpreter of their own.
+unexport PYTHONDONTWRITEBYTECODE
 # PyO3 must see the same interpreter whether pip or cargo builds it.
 export PYO3_PYTHON := $(abspath $(BIN)/python)
 ifdef DATA

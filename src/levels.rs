@@ -1,7 +1,7 @@
 //! Puts the experts' quantiles on other levels.
 
-use rayon::prelude::*;
-
+use crate::error::Result;
+use crate::parallel;
 use crate::quantiles::{SAME_LEVEL, median};
 use crate::sort::sort_line;
 use crate::stages::normal_score;
@@ -10,13 +10,14 @@ use crate::stages::normal_score;
 ///
 /// An expert with two levels or more is linear in the normal score between them, and goes on so
 /// beyond its outermost two. One with a single level borrows the median shape of those experts.
-pub fn extend(values: &[f64], experts: usize, levels: &[f64], wanted: &[f64]) -> Vec<f64> {
+pub fn extend(values: &[f64], experts: usize, levels: &[f64], wanted: &[f64]) -> Result<Vec<f64>> {
     let with_scores = |levels: &[f64]| levels.iter().map(|&it| (it, normal_score(it))).collect();
     let (levels, wanted): (Vec<_>, Vec<_>) = (with_scores(levels), with_scores(wanted));
     let mut result = vec![f64::NAN; values.len() / levels.len() * wanted.len()];
-    let lines = values.par_chunks(levels.len() * experts);
+    let lines = values.chunks(levels.len() * experts);
     let scratch = || ((0..experts).map(|_| Curve::default()).collect::<Vec<_>>(), Vec::new());
-    lines.zip(result.par_chunks_mut(wanted.len() * experts)).for_each_init(
+    parallel::each_with(
+        lines.zip(result.chunks_mut(wanted.len() * experts)),
         scratch,
         |(curves, offsets), (old, new)| {
             for (expert, curve) in curves.iter_mut().enumerate() {
@@ -35,9 +36,10 @@ pub fn extend(values: &[f64], experts: usize, levels: &[f64], wanted: &[f64]) ->
                     }
                 }
             }
+            Ok(())
         },
-    );
-    result
+    )?;
+    Ok(result)
 }
 
 /// A level and its normal score.
@@ -83,7 +85,7 @@ mod tests {
     #[test]
     fn a_normal_expert_stays_normal_and_lends_its_shape_to_a_point() {
         let line = [normal_score(0.2), f64::NAN, 0.0, 7.0];
-        let found = extend(&line, 2, &[0.2, 0.5], &[0.9]);
+        let found = extend(&line, 2, &[0.2, 0.5], &[0.9]).unwrap();
         assert!((found[0] - normal_score(0.9)).abs() < 1e-12);
         assert!((found[1] - 7.0 - normal_score(0.9)).abs() < 1e-12);
     }

@@ -14,6 +14,35 @@ pub fn for_each(count: usize, work: &(dyn Fn(usize) -> Result<()> + Sync)) -> Re
     (0..count).into_par_iter().with_max_len(1).try_for_each(work)
 }
 
+/// Calls `work` with each of `items`, and stops at the first error.
+pub fn each<T>(
+    items: impl ExactSizeIterator<Item = T> + Send,
+    work: impl Fn(T) -> Result<()> + Sync,
+) -> Result<()> {
+    each_with(items, || (), |(), item| work(item))
+}
+
+/// The same, where each thread also has working memory of its own.
+pub fn each_with<T, S>(
+    items: impl ExactSizeIterator<Item = T> + Send,
+    scratch: impl Fn() -> S + Sync,
+    work: impl Fn(&mut S, T) -> Result<()> + Sync,
+) -> Result<()> {
+    // Threads take several items at a time, but few enough to finish together.
+    let threads = rayon::current_num_threads().min(items.len());
+    let (at_once, items) = (1 + items.len() / (16 * threads.max(1)), Mutex::new(items));
+    for_each(threads, &|_| {
+        let (mut scratch, mut taken) = (scratch(), Vec::with_capacity(at_once));
+        loop {
+            taken.extend(lock(&items).by_ref().take(at_once));
+            if taken.is_empty() {
+                return Ok(());
+            }
+            taken.drain(..).try_for_each(|item| work(&mut scratch, item))?;
+        }
+    })
+}
+
 /// What `work` gives for each of `items`, in their order.
 pub fn map<S: Sync, T: Send>(items: &[S], work: impl Fn(&S) -> Result<T> + Sync) -> Result<Vec<T>> {
     let results: Vec<Mutex<Option<T>>> = items.iter().map(|_| Mutex::new(None)).collect();

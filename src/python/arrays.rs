@@ -72,6 +72,6 @@ pub fn extend_levels<'py>(
 ) -> PyResult<Bound<'py, PyArray1<f64>>> {
     let (values, (_, count)) = (experts.as_slice()?, cells_and_experts(&experts)?);
     crate::error::expect_length("levels", levels.len(), experts.shape()[2])?;
-    let extend = || Ok(crate::levels::extend(values, count, &levels, &wanted));
+    let extend = || crate::levels::extend(values, count, &levels, &wanted);
     Ok(runtime.run(py, &Control::default(), extend)?.into_pyarray(py))
 }

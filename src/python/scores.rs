@@ -5,11 +5,11 @@ use numpy::{
     PyReadonlyArray4,
 };
 use pyo3::prelude::*;
-use rayon::prelude::*;
 
 use super::runtime::{Runtime, parse};
 use crate::control::Control;
 use crate::loss::Loss;
+use crate::parallel;
 use crate::score::{self, Grouping};
 
 #[pyfunction]
@@ -52,10 +52,9 @@ pub fn energy_scores<'py>(
     let pairs: Vec<_> = scenarios.outer_iter().zip(outcomes.outer_iter()).collect();
     let control = Control::default();
     let scores: Vec<f64> = runtime.run(py, &control, || {
-        pairs
-            .par_iter()
-            .map(|&(paths, y)| control.check().map(|()| score::energy::energy_score(paths, y)))
-            .collect()
+        parallel::map(&pairs, |&(paths, y)| {
+            control.check().map(|()| score::energy::energy_score(paths, y))
+        })
     })?;
     Ok(scores.into_pyarray(py))
 }

@@ -2,11 +2,12 @@
 //!
 //! Only ratios of losses matter, so the data's units do not.
 
-use rayon::prelude::*;
+use itertools::izip;
 use serde::Deserialize;
 
 use super::{Arrays, Stage, Stretch};
-use crate::error::{Error, Result};
+use crate::error::Result;
+use crate::parallel;
 use crate::simd::with_best_instructions;
 use crate::timeline::{Arrival, Schedule};
 
@@ -59,10 +60,11 @@ impl Stage for Blend {
         let losses = arrays.take("losses", &[rounds, count])?;
         let final_shares = arrays.take("final_shares", &[groups, count])?;
 
-        let (table, schedules) = (self.loss_table(stretch), stretch.schedules()?);
+        let (table, schedules) = (self.loss_table(stretch)?, stretch.schedules()?);
         let rows = (stretch.rows_by_group(shares), stretch.rows_by_group(losses));
-        let ends = (scores.par_chunks_exact_mut(3 * count), final_shares.par_chunks_mut(count));
-        (&schedules, rows.0, rows.1, ends.0, ends.1).into_par_iter().try_for_each(
+        let ends = (scores.chunks_exact_mut(3 * count), final_shares.chunks_mut(count));
+        parallel::each(
+            izip!(&schedules, rows.0, rows.1, ends.0, ends.1),
             |(schedule, mut shares, mut losses, scores, last)| {
                 let mut learn = |arrivals: &[Arrival], scores: &mut [f64], shares: &mut [f64]| {
                     let mut scores = Scores::of(scores);
@@ -82,14 +84,14 @@ impl Stage for Blend {
                     step.issues.iter().for_each(|&position| shares[position].copy_from_slice(last));
                 }
                 learn(&schedule.final_step().arrivals, &mut scores.to_vec(), last);
-                Ok::<(), Error>(())
+                Ok(())
             },
         )?;
 
         let (size, bounds) = (marginals * levels, self.bounds(stretch));
-        let change = arrays.take("change", &[rounds, 2])?.par_chunks_exact_mut(2);
-        let rows = (issued.par_chunks_exact_mut(size), shares.par_chunks_exact(count), change);
-        rows.into_par_iter().enumerate().skip(stretch.held).for_each(|(round, row)| {
+        let change = arrays.take("change", &[rounds, 2])?.chunks_exact_mut(2);
+        let rows = izip!(issued.chunks_exact_mut(size), shares.chunks_exact(count), change);
+        parallel::each(rows.enumerate().skip(stretch.held), |(round, row)| {
             let (forecast, shares, change) = row;
             with_best_instructions(
                 #[inline(always)]
@@ -114,9 +116,9 @@ impl Stage for Blend {
                         };
                     }
                 },
-            )
-        });
-        Ok(())
+            );
+            Ok(())
+        })
     }
 }
 
@@ -126,11 +128,11 @@ impl Blend {
     }
 
     /// Each rival's loss over all levels, by round, marginal and rival.
-    fn loss_table(&self, stretch: &Stretch) -> Vec<f64> {
+    fn loss_table(&self, stretch: &Stretch) -> Result<Vec<f64>> {
         let ((rounds, marginals, levels), bounds) = (stretch.shape(), self.bounds(stretch));
         let count = stretch.rivals.len();
         let mut table = vec![0.0; rounds * marginals * count];
-        table.par_chunks_exact_mut(marginals * count).enumerate().for_each(|(round, row)| {
+        parallel::each(table.chunks_exact_mut(marginals * count).enumerate(), |(round, row)| {
             with_best_instructions(
                 #[inline(always)]
                 || {
@@ -145,9 +147,10 @@ impl Blend {
                         }
                     }
                 },
-            )
-        });
-        table
+            );
+            Ok(())
+        })?;
+        Ok(table)
     }
 
     fn update(&self, scores: &mut Scores, mut news: Vec<f64>, overlap: f64) {

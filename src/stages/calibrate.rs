@@ -4,11 +4,12 @@
 //! forecast is the isotonic projection of forecast plus offsets, and each offset moves against
 //! 1{y ≤ issued} − τ.
 
-use rayon::prelude::*;
+use itertools::izip;
 use serde::Deserialize;
 
 use super::{Arrays, DEVIATION_OVER_ERROR, LARGEST_ERROR, Stage, Stretch};
 use crate::error::Result;
+use crate::parallel;
 use crate::simd::with_best_instructions;
 use crate::timeline::{Arrival, Schedule};
 
@@ -35,14 +36,14 @@ impl Stage for Calibrate {
         let errors = arrays.take("errors", &[stretch.series_count, marginals, 2])?;
         let issued = arrays.take("issued", &[rounds, marginals, levels])?;
         let (forecasts, scores) = (stretch.rivals()?[0], stretch.normal_scores());
-        let groups = (
+        let groups = izip!(
             stretch.schedules()?,
-            offsets.par_chunks_exact_mut(2 * marginals * levels),
+            offsets.chunks_exact_mut(2 * marginals * levels),
             stretch.series_by_group(errors),
             stretch.rows_by_group(issued),
             stretch.rows_by_group(arrays.take("units", &[rounds, marginals])?),
         );
-        groups.into_par_iter().try_for_each(|(schedule, offsets, errors, issued, units)| {
+        parallel::each(groups, |(schedule, offsets, errors, issued, units)| {
             let (schedule, scores) = (&schedule, &scores[..]);
             let mut group =
                 Group { settings: self, stretch, schedule, scores, offsets, errors, issued, units };

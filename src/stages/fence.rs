@@ -1,10 +1,11 @@
 //! Pulls outlying experts towards the others.
 
-use rayon::prelude::*;
+use itertools::izip;
 use serde::Deserialize;
 
 use super::{Arrays, Bounds, Stage, Stretch};
 use crate::error::Result;
+use crate::parallel;
 use crate::quantiles::median;
 
 #[derive(Deserialize)]
@@ -25,17 +26,16 @@ impl Stage for Fence {
         let ((rounds, marginals, levels), (values, experts)) =
             (stretch.shape(), stretch.expert_values()?);
         let (line, size) = (levels * experts, marginals * levels * experts);
-        let rows = (
-            values.par_chunks_exact(size),
-            arrays.take("experts", &[values.len()])?.par_chunks_exact_mut(size),
-            arrays.take("typical", &[rounds])?.par_iter(),
-            arrays.take("failed", &[rounds, experts])?.par_chunks_exact(experts),
-            arrays.take("pulled", &[rounds, experts])?.par_chunks_exact_mut(experts),
-            arrays.take("dropped", &[rounds, experts])?.par_chunks_exact_mut(experts),
+        let rows = izip!(
+            values.chunks_exact(size),
+            arrays.take("experts", &[values.len()])?.chunks_exact_mut(size),
+            arrays.take("typical", &[rounds])?.iter(),
+            arrays.take("failed", &[rounds, experts])?.chunks_exact(experts),
+            arrays.take("pulled", &[rounds, experts])?.chunks_exact_mut(experts),
+            arrays.take("dropped", &[rounds, experts])?.chunks_exact_mut(experts),
         );
         let scratch = || (Vec::new(), vec![Place::Inside; experts]);
-        let rows = rows.into_par_iter().enumerate();
-        rows.for_each_init(scratch, |(sound, places), (round, row)| {
+        parallel::each_with(rows.enumerate(), scratch, |(sound, places), (round, row)| {
             let (given, fenced, &typical, failed, pulled, dropped) = row;
             fenced.copy_from_slice(given);
             for line in fenced.chunks_exact_mut(line) {
@@ -58,8 +58,8 @@ impl Stage for Fence {
                 }
                 places.fill(Place::Inside);
             }
-        });
-        Ok(())
+            Ok(())
+        })
     }
 }
 

@@ -15,13 +15,13 @@ mod spread;
 use std::collections::HashMap;
 
 use ndarray::ArrayView4;
-use rayon::prelude::*;
 use serde::Deserialize;
 use statrs::distribution::{ContinuousCDF, Normal};
 
 use crate::control::Control;
 use crate::error::{Error, Result, expect_length};
 use crate::loss::Loss;
+use crate::parallel;
 use crate::timeline::{Schedule, Timeline};
 
 /// A normal distribution's standard deviation over its mean absolute value.
@@ -126,7 +126,7 @@ impl<'a> Stretch<'a> {
 
     pub fn schedules(&self) -> Result<Vec<Schedule>> {
         let groups = self.timeline.by_group(self.shape().1)?;
-        groups.into_par_iter().map(|rounds| self.timeline.schedule(rounds)).collect()
+        parallel::map(&groups, |rounds| self.timeline.schedule(rounds.clone()))
     }
 
     /// Cuts an array by round into rows, and hands each group its own, in its schedule's order.

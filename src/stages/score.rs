@@ -3,12 +3,13 @@
 //! An outcome's *size* is the loss of the median expert. A series' *typical* size is a running
 //! geometric mean, which one huge outcome hardly moves.
 
-use rayon::prelude::*;
+use itertools::izip;
 use serde::Deserialize;
 
 use super::{Arrays, Stage, Stretch};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::loss::Loss;
+use crate::parallel;
 use crate::quantiles::{lower_median, median};
 use crate::simd::with_best_instructions;
 use crate::timeline::{Arrival, Schedule};
@@ -32,18 +33,18 @@ impl Stage for Score {
         let sizes = arrays.take("sizes", &[rounds, marginals])?;
         score_experts(stretch, losses, sizes)?;
 
-        let by_series = (
+        let by_series = izip!(
             stretch.series_by_group(arrays.take("log_sizes", &[stretch.series_count, 2])?),
             stretch.series_by_group(arrays.take("failing", &[stretch.series_count, experts])?),
         );
-        let by_round = (
+        let by_round = izip!(
             stretch.rows_by_group(arrays.take("typical", &[rounds])?),
             stretch.rows_by_group(arrays.take("failed", &[rounds, experts])?),
             stretch.rows_by_group(arrays.take("importance", &[rounds, marginals])?),
         );
         let (losses, sizes) = (&*losses, &*sizes);
-        let groups = (stretch.schedules()?, by_series, by_round).into_par_iter();
-        groups.try_for_each(|(schedule, (log_sizes, failing), by_round)| {
+        let groups = izip!(stretch.schedules()?, by_series, by_round);
+        parallel::each(groups, |(schedule, (log_sizes, failing), by_round)| {
             let (mut typical, mut failed, mut importance) = by_round;
             let group = Group { settings: self, stretch, schedule: &schedule, losses, sizes };
             for step in schedule.lasting_steps() {
@@ -58,7 +59,7 @@ impl Stage for Score {
             let (last, mut copies) =
                 (schedule.final_step(), (log_sizes.to_vec(), failing.to_vec()));
             group.learn(&last.arrivals, &mut copies.0, &mut copies.1, &mut importance);
-            Ok::<(), Error>(())
+            Ok(())
         })
     }
 }
@@ -66,10 +67,10 @@ impl Stage for Score {
 /// Each expert's mean loss over the levels that it has, or NaN, and the size of each outcome.
 fn score_experts(stretch: &Stretch, losses: &mut [f64], sizes: &mut [f64]) -> Result<()> {
     let ((_, marginals, levels), (values, experts)) = (stretch.shape(), stretch.expert_values()?);
-    let rows = losses.par_chunks_mut(marginals * experts).zip(sizes.par_chunks_mut(marginals));
+    let rows = losses.chunks_mut(marginals * experts).zip(sizes.chunks_mut(marginals));
     let flat_levels: Vec<f64> = stretch.levels.iter().flat_map(|&it| vec![it; experts]).collect();
     let scratch = || (vec![0.0; levels * experts], Vec::new());
-    rows.enumerate().for_each_init(scratch, |(cells, present), (round, (losses, sizes))| {
+    parallel::each_with(rows.enumerate(), scratch, |(cells, present), (round, (losses, sizes))| {
         with_best_instructions(
             #[inline(always)]
             || {
@@ -102,9 +103,9 @@ fn score_experts(stretch: &Stretch, losses: &mut [f64], sizes: &mut [f64]) -> Re
                     *size = lower_median(present).unwrap_or(0.0);
                 }
             },
-        )
-    });
-    Ok(())
+        );
+        Ok(())
+    })
 }
 
 /// From a discounted sum of logarithms and its count. None until there has been a loss.

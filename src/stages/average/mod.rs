@@ -5,11 +5,12 @@ mod pool;
 mod skill;
 mod trimmed;
 
-use rayon::prelude::*;
+use itertools::izip;
 use serde::Deserialize;
 
 use super::{Arrays, Stage, Stretch};
 use crate::error::Result;
+use crate::parallel;
 use crate::simd::with_best_instructions;
 use crate::sort::sort_line;
 use plain::Block;
@@ -66,11 +67,11 @@ impl Stage for Average {
                 .zip(array.chunks_exact_mut(size))
                 .for_each(|(all, own)| all.push(own));
         }
-        let rows = (
-            values.par_chunks_exact(size * experts),
-            weights.par_chunks_exact(count * experts),
+        let rows = izip!(
+            values.chunks_exact(size * experts),
+            weights.chunks_exact(count * experts),
             issued,
-            crossed.par_chunks_exact_mut(count * marginals),
+            crossed.chunks_exact_mut(count * marginals),
         );
         let scores = stretch.normal_scores();
         let scratch = || Workspace {
@@ -78,26 +79,28 @@ impl Stage for Average {
             block: Block::new(experts),
             trimmed: Trimmed::default(),
         };
-        // A workspace is worth sharing among some rounds.
-        let rows = rows.into_par_iter().skip(stretch.held).with_min_len(1 + 2000 / size);
-        rows.try_for_each_init(scratch, |workspace, (values, weights, issued, crossed)| {
-            stretch.control.check()?;
-            let outputs = issued.into_iter().zip(crossed.chunks_exact_mut(marginals));
-            let inputs = self.ensembles.iter().zip(weights.chunks_exact(experts));
-            for ((ensemble, weights), (issued, crossed)) in inputs.zip(outputs) {
-                with_best_instructions(
-                    #[inline(always)]
-                    || workspace.combine(ensemble, values, weights, levels, issued),
-                );
-                for (line, crossed) in issued.chunks_exact_mut(levels).zip(crossed) {
-                    *crossed = f64::from(match stretch.sort {
-                        true => sort_line(line, 1e-12),
-                        false => sort_line(&mut line.to_vec(), 1e-12),
-                    });
+        parallel::each_with(
+            rows.skip(stretch.held),
+            scratch,
+            |workspace, (values, weights, issued, crossed)| {
+                stretch.control.check()?;
+                let outputs = issued.into_iter().zip(crossed.chunks_exact_mut(marginals));
+                let inputs = self.ensembles.iter().zip(weights.chunks_exact(experts));
+                for ((ensemble, weights), (issued, crossed)) in inputs.zip(outputs) {
+                    with_best_instructions(
+                        #[inline(always)]
+                        || workspace.combine(ensemble, values, weights, levels, issued),
+                    );
+                    for (line, crossed) in issued.chunks_exact_mut(levels).zip(crossed) {
+                        *crossed = f64::from(match stretch.sort {
+                            true => sort_line(line, 1e-12),
+                            false => sort_line(&mut line.to_vec(), 1e-12),
+                        });
+                    }
                 }
-            }
-            Ok(())
-        })
+                Ok(())
+            },
+        )
     }
 }
 

@@ -2,10 +2,11 @@
 //!
 //! Each expert is compared only on the cells that it filled, so absence neither helps nor hurts.
 
-use rayon::prelude::*;
+use itertools::izip;
 
 use super::Ensemble;
-use crate::error::{Error, Result};
+use crate::error::Result;
+use crate::parallel;
 use crate::stages::{Arrays, Stretch};
 use crate::timeline::{Arrival, Schedule};
 
@@ -36,45 +37,43 @@ pub fn weights<'a>(
         let size = marginals * levels * experts;
         values[round * size..][expert..size].iter().step_by(experts).any(|value| !value.is_nan())
     };
-    let by_group = (
-        arrays.take("records", &[groups, count, 2, experts])?.par_chunks_mut(count * 2 * experts),
-        arrays.take("totals", &[groups, count, 2])?.par_chunks_mut(count * 2),
-        arrays.take("members", &[groups, experts])?.par_chunks_mut(experts),
-        arrays.take("final_weights", &[groups, count, experts])?.par_chunks_mut(count * experts),
+    let by_group = izip!(
+        arrays.take("records", &[groups, count, 2, experts])?.chunks_mut(count * 2 * experts),
+        arrays.take("totals", &[groups, count, 2])?.chunks_mut(count * 2),
+        arrays.take("members", &[groups, experts])?.chunks_mut(experts),
+        arrays.take("final_weights", &[groups, count, experts])?.chunks_mut(count * experts),
     );
-    let parts = (stretch.schedules()?, by_group, stretch.rows_by_group(weights));
-    parts.into_par_iter().try_for_each(
-        |(schedule, (records, totals, members, last), mut rows)| {
-            let group = Group { ensembles, prior, marginals, scored, schedule: &schedule };
-            let (mut relative, mut present) = (vec![0.0; count * experts], vec![0.0; experts]);
-            for step in schedule.lasting_steps() {
-                stretch.control.check()?;
-                group.learn(&step.arrivals, records, totals, &mut relative);
-                for &position in &step.issues {
-                    for expert in 0..experts {
-                        present[expert] = f64::from(has(schedule.rounds[position], expert));
-                        members[expert] = members[expert].max(present[expert]);
-                    }
-                }
-                group.write(&relative, members, members, last);
-                for &position in &step.issues {
-                    if ensembles.iter().all(|it| it.best.is_none()) {
-                        rows[position].copy_from_slice(last);
-                        continue;
-                    }
-                    for (expert, present) in present.iter_mut().enumerate() {
-                        *present = f64::from(has(schedule.rounds[position], expert));
-                    }
-                    group.write(&relative, members, &present, rows[position]);
+    let parts = izip!(stretch.schedules()?, by_group, stretch.rows_by_group(weights));
+    parallel::each(parts, |(schedule, (records, totals, members, last), mut rows)| {
+        let group = Group { ensembles, prior, marginals, scored, schedule: &schedule };
+        let (mut relative, mut present) = (vec![0.0; count * experts], vec![0.0; experts]);
+        for step in schedule.lasting_steps() {
+            stretch.control.check()?;
+            group.learn(&step.arrivals, records, totals, &mut relative);
+            for &position in &step.issues {
+                for expert in 0..experts {
+                    present[expert] = f64::from(has(schedule.rounds[position], expert));
+                    members[expert] = members[expert].max(present[expert]);
                 }
             }
-            let (arrivals, mut copies) =
-                (&schedule.final_step().arrivals, (records.to_vec(), totals.to_vec()));
-            group.learn(arrivals, &mut copies.0, &mut copies.1, &mut relative);
             group.write(&relative, members, members, last);
-            Ok::<(), Error>(())
-        },
-    )?;
+            for &position in &step.issues {
+                if ensembles.iter().all(|it| it.best.is_none()) {
+                    rows[position].copy_from_slice(last);
+                    continue;
+                }
+                for (expert, present) in present.iter_mut().enumerate() {
+                    *present = f64::from(has(schedule.rounds[position], expert));
+                }
+                group.write(&relative, members, &present, rows[position]);
+            }
+        }
+        let (arrivals, mut copies) =
+            (&schedule.final_step().arrivals, (records.to_vec(), totals.to_vec()));
+        group.learn(arrivals, &mut copies.0, &mut copies.1, &mut relative);
+        group.write(&relative, members, members, last);
+        Ok(())
+    })?;
     Ok(weights)
 }
 

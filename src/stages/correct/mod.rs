@@ -5,12 +5,13 @@
 
 mod features;
 
-use rayon::prelude::*;
+use itertools::izip;
 use serde::Deserialize;
 
 use super::regression::{self, Regression};
 use super::{Arrays, Stage, Stretch};
-use crate::error::{Error, Result};
+use crate::error::Result;
+use crate::parallel;
 use features::{FEATURES, Features, LINE, PAST};
 
 #[derive(Deserialize)]
@@ -38,14 +39,14 @@ impl Stage for Correct {
         // The sums stay as long as they were when experts are retired.
         let least = regression::sums_length(FEATURES + experts.min(self.most_experts));
         let sums = least.max(arrays.length("sums") / (groups * marginals));
-        let by_group = (
+        let by_group = izip!(
             stretch.schedules()?,
-            arrays.take("sums", &[groups, marginals, sums])?.par_chunks_mut(marginals * sums),
-            arrays.take("places", &[groups, experts])?.par_chunks_mut(experts),
+            arrays.take("sums", &[groups, marginals, sums])?.chunks_mut(marginals * sums),
+            arrays.take("places", &[groups, experts])?.chunks_mut(experts),
             stretch.series_by_group(arrays.take("past", &[stretch.series_count, marginals, PAST])?),
             stretch.rows_by_group(lines),
         );
-        by_group.into_par_iter().try_for_each(|(schedule, sums, places, past, mut lines)| {
+        parallel::each(by_group, |(schedule, sums, places, past, mut lines)| {
             let mut regression = Regression::new(&self.regression, sums, marginals);
             let mut features = Features::new(stretch, &scores, values, places, self);
             let rows = |round: usize| {
@@ -88,28 +89,20 @@ impl Stage for Correct {
                             }
                         }
                     }
-                    Ok::<(), Error>(())
+                    Ok(())
                 },
             )
         })?;
 
         for (index, strength) in self.strengths.iter().enumerate() {
             let issued = arrays.take(&format!("issued{index}"), &[rounds, marginals, levels])?;
-            let rows = (
-                issued.par_chunks_mut(levels),
-                forecasts.par_chunks(levels),
-                lines.par_chunks(LINE),
-            );
-            rows.into_par_iter().skip(stretch.held * marginals).for_each(
-                |(issued, forecast, line)| {
-                    let line = features::line(line, 0);
-                    let shift = strength * line.shift * line.unit;
-                    issued
-                        .iter_mut()
-                        .zip(forecast)
-                        .for_each(|(issued, value)| *issued = value + shift);
-                },
-            );
+            let cells =
+                izip!(issued.chunks_mut(levels), forecasts.chunks(levels), lines.chunks(LINE));
+            for (issued, forecast, line) in cells.skip(stretch.held * marginals) {
+                let line = features::line(line, 0);
+                let shift = strength * line.shift * line.unit;
+                issued.iter_mut().zip(forecast).for_each(|(issued, value)| *issued = value + shift);
+            }
         }
         Ok(())
     }

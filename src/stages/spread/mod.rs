@@ -7,12 +7,13 @@
 mod scale;
 mod shape;
 
-use rayon::prelude::*;
+use itertools::izip;
 use serde::Deserialize;
 
 use super::regression::{self, Regression};
 use super::{Arrays, Stage, Stretch};
-use crate::error::{Error, Result, expect_length};
+use crate::error::{Result, expect_length};
+use crate::parallel;
 use scale::{FEATURES, LINE, Line, PAST, Past};
 use shape::{BINS, Shape};
 
@@ -30,77 +31,68 @@ impl Stage for Spread {
         expect_length("a point forecast's levels", levels, 1)?;
         let (groups, sums) = (stretch.timeline.groups, regression::sums_length(FEATURES));
         let (centres, levels) = (stretch.rivals()?[0], self.levels.len());
-        let by_round = (
+        let by_round = izip!(
             stretch.rows_by_group(arrays.take("lines", &[rounds, marginals, LINE])?),
             stretch.rows_by_group(arrays.take("issued", &[rounds, marginals, levels])?),
         );
-        let by_group = (
+        let by_group = izip!(
             stretch.schedules()?,
-            arrays.take("sums", &[groups, marginals, sums])?.par_chunks_mut(marginals * sums),
-            arrays.take("shape", &[groups, BINS])?.par_chunks_mut(BINS),
+            arrays.take("sums", &[groups, marginals, sums])?.chunks_mut(marginals * sums),
+            arrays.take("shape", &[groups, BINS])?.chunks_mut(BINS),
             stretch.series_by_group(arrays.take("past", &[stretch.series_count, marginals, PAST])?),
             by_round,
         );
         let normal = shape::normal();
-        by_group.into_par_iter().try_for_each(
-            |(schedule, sums, bins, past, (mut lines, mut issued))| {
-                let mut regression = Regression::new(&self.regression, sums, marginals);
-                let (mut shape, mut quantiles) =
-                    (Shape { bins, normal: &normal }, vec![0.0; levels]);
-                let past: &mut [Past] = bytemuck::cast_slice_mut(past);
-                let first_of = |position: usize| {
-                    stretch.series_in_group(schedule.rounds[position]) * marginals
-                };
-                for step in schedule.lasting_steps() {
-                    stretch.control.check()?;
-                    if !step.arrivals.is_empty() {
-                        regression.begin(&step.arrivals, FEATURES);
-                        shape.discount(1.0 - self.regression.forget);
-                    }
-                    for arrival in &step.arrivals {
-                        let lines: &[Line] = bytemuck::cast_slice(lines[arrival.round]);
-                        let own = &mut past[first_of(arrival.round)..][..marginals];
-                        scale::restart_at_first_error(own, lines, &arrival.outcomes);
-                        for &(d, outcome) in &arrival.outcomes {
-                            let line = &lines[d];
-                            own[d].remember(line, outcome, arrival.age);
-                            if line.trust > 0.0 {
-                                let (error, weight) = (
-                                    (outcome - line.centre) / line.scale,
-                                    line.trust * arrival.importance,
-                                );
-                                shape.add(error, weight * step.arrivals.len() as f64);
-                                regression.add(
-                                    d,
-                                    &line.features,
-                                    line.working_response(error),
-                                    weight,
-                                );
-                            }
-                        }
-                    }
-                    regression.fit(FEATURES);
-                    shape.write(&self.levels, &mut quantiles);
-                    for &position in &step.issues {
-                        let cell = schedule.rounds[position] * marginals;
-                        let lines: &mut [Line] = bytemuck::cast_slice_mut(lines[position]);
-                        let (past, experts) = (
-                            &past[first_of(position)..][..marginals],
-                            &values[cell * experts..][..marginals * experts],
-                        );
-                        scale::describe(&centres[cell..][..marginals], experts, past, lines);
-                        for (d, (line, issued)) in
-                            lines.iter_mut().zip(issued[position].chunks_mut(levels)).enumerate()
-                        {
-                            line.rescale(regression.predict(d, &line.features));
-                            for (issued, quantile) in issued.iter_mut().zip(&quantiles) {
-                                *issued = line.centre + line.scale * quantile;
-                            }
+        parallel::each(by_group, |(schedule, sums, bins, past, (mut lines, mut issued))| {
+            let mut regression = Regression::new(&self.regression, sums, marginals);
+            let (mut shape, mut quantiles) = (Shape { bins, normal: &normal }, vec![0.0; levels]);
+            let past: &mut [Past] = bytemuck::cast_slice_mut(past);
+            let first_of =
+                |position: usize| stretch.series_in_group(schedule.rounds[position]) * marginals;
+            for step in schedule.lasting_steps() {
+                stretch.control.check()?;
+                if !step.arrivals.is_empty() {
+                    regression.begin(&step.arrivals, FEATURES);
+                    shape.discount(1.0 - self.regression.forget);
+                }
+                for arrival in &step.arrivals {
+                    let lines: &[Line] = bytemuck::cast_slice(lines[arrival.round]);
+                    let own = &mut past[first_of(arrival.round)..][..marginals];
+                    scale::restart_at_first_error(own, lines, &arrival.outcomes);
+                    for &(d, outcome) in &arrival.outcomes {
+                        let line = &lines[d];
+                        own[d].remember(line, outcome, arrival.age);
+                        if line.trust > 0.0 {
+                            let (error, weight) = (
+                                (outcome - line.centre) / line.scale,
+                                line.trust * arrival.importance,
+                            );
+                            shape.add(error, weight * step.arrivals.len() as f64);
+                            regression.add(d, &line.features, line.working_response(error), weight);
                         }
                     }
                 }
-                Ok::<(), Error>(())
-            },
-        )
+                regression.fit(FEATURES);
+                shape.write(&self.levels, &mut quantiles);
+                for &position in &step.issues {
+                    let cell = schedule.rounds[position] * marginals;
+                    let lines: &mut [Line] = bytemuck::cast_slice_mut(lines[position]);
+                    let (past, experts) = (
+                        &past[first_of(position)..][..marginals],
+                        &values[cell * experts..][..marginals * experts],
+                    );
+                    scale::describe(&centres[cell..][..marginals], experts, past, lines);
+                    for (d, (line, issued)) in
+                        lines.iter_mut().zip(issued[position].chunks_mut(levels)).enumerate()
+                    {
+                        line.rescale(regression.predict(d, &line.features));
+                        for (issued, quantile) in issued.iter_mut().zip(&quantiles) {
+                            *issued = line.centre + line.scale * quantile;
+                        }
+                    }
+                }
+            }
+            Ok(())
+        })
     }
 }
