@@ -187,3 +187,11 @@ def test_other_losses_take_no_pool(loss_name):
     )
     with pytest.raises(cl.ParameterError, match="the linear pool mixes quantiles"):
         cl.combine(data, "linear_pool", loss=loss_name)
+
+
+def test_two_points_that_agree_by_chance_do_not_put_out_the_third():
+    def first_forecast(*points):
+        return cl.combine(cl.Forecasts.from_arrays([points], [np.nan]))
+
+    assert not any("far from" in note for note in first_forecast(2253, 2827, 2816).notes)
+    close(first_forecast(2253e3, 2827, 2816).predictions, 2821.5)

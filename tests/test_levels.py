@@ -98,7 +98,8 @@ def test_a_live_model_of_points_keeps_its_size_and_its_record(points, tmp_path):
     expected = cl.combine(points, levels=WANTED).predictions[:, 69:]
     same(model.predict(points[69:]).predictions, expected)
     same(model.predict(points[69:]).predictions, expected)
-    assert "0.95" in str(model.status().to_dict())
+    assert model.status().calibration["level"].to_list() == WANTED.tolist()
+    assert "the experts give only points" in str(model.status())
 
 
 def test_points_alone_are_refused_by_a_model_of_quantiles():

@@ -130,3 +130,8 @@ def test_other_pickled_objects_work(objects):
     assert objects["scenarios"].to_polars().columns == (
         cl.scenarios(again, count=2).to_polars().columns
     )
+
+
+def test_a_pickled_grid_of_smoothers_opens():
+    grid = pickle.loads((RELEASE / "smooth-grid.pickle").read_bytes())
+    assert list(grid) == [cl.Smooth(1), cl.Smooth(8)]

@@ -70,7 +70,8 @@ def fence(experts, scores, width=10, floor=0.1):
         filled = centre[line][~np.isnan(centre[line])]
         span[line] = abs(filled[-1] - filled[0]) if len(filled) else 0
     least = floor * np.where(span > 0, span, 10 * scores["typical"][..., None])
-    reach = width * np.maximum(deviation, least[..., None, None])
+    least = least[..., None, None]
+    reach = np.where(least > 0, width, 10 * width) * np.maximum(deviation, least)
     fenced = np.where(np.isnan(centre), experts, np.clip(experts, centre - reach, centre + reach))
     outside = abs(fenced - experts) > 0
     left_out = (outside & (failed | (abs(experts - centre) > 3 * reach))).any(3, keepdims=True)
@@ -366,7 +367,7 @@ def spread(case, centre, levels):
                     own[name].append(value)
                 own["far"].append(abs(centre[at] - mean(own["centre"])))
                 if trust[at]:
-                    bins += binned(miss / scale[at]) * trust[at] * len(come) / series
+                    bins += binned(miss / scale[at]) * trust[at] ** 2 * len(come) / series
                     ridge.add(d, x[at], factor[at] + error / scale[at] - 1, trust[at] / series)
         fit, mass = ridge.fit(), np.r_[0, (bins + normal).cumsum()]
         edges = np.r_[grid, grid[-1] + grid[1] - grid[0]] - (grid[1] - grid[0]) / 2

@@ -17,6 +17,7 @@ from ._model.trace import Trace
 from ._model.updates import UpdateReport
 from ._result.result import Result
 from ._result.summary import Summary
+from ._spec.combinations import Combinations
 from ._spec.params import Basis, Params, Smooth
 from ._types import Bools, Floats, Ints
 
@@ -92,6 +93,7 @@ _MOVED: dict[str, dict[str, Any]] = {
     "_online.pipeline": _gone("Team", "_blended_detail"),
     "_online.recipe": _gone("Learner", "Recipe", "Tracker"),
     "_params": {"Basis": Basis, "Params": Params, "Smooth": Smooth},
+    "_product": {"Product": Combinations},
     "_result": {"Result": _Result},
     "_scenarios": {"Scenarios": Scenarios},
     "_summary": {"Summary": Summary},

@@ -45,10 +45,15 @@ pub fn with_instructions<S: Isa, R>(isa: S, work: impl FnOnce() -> R) -> R {
     isa.vectorize(Work(work))
 }
 
-/// For plain loops, which the compiler vectorises for the fastest instruction set by itself.
+/// For plain loops, which the compiler vectorises by itself.
 #[inline(always)]
 pub fn with_best_instructions<R>(work: impl FnOnce() -> R) -> R {
-    pulp::Arch::new().dispatch(Work(work))
+    // These loops are too short to gain from AVX-512, which would be a third copy to compile.
+    #[cfg(target_arch = "x86_64")]
+    if let Some(isa) = pulp::x86::V3::try_new() {
+        return with_instructions(isa, work);
+    }
+    work()
 }
 
 /// The dot product of `a` and the start of `b`, with enough running sums to fill the vector units.

@@ -21,6 +21,10 @@ pub struct Fence {
 /// A normal forecast's deciles span about this many times its typical loss.
 const RANGE_OVER_LOSS: f64 = 10.0;
 
+/// Before any outcome, points have no floor, and two of three may agree by chance. So the fence
+/// then stands this many times as far out.
+const UNSCALED: f64 = 10.0;
+
 impl Stage for Fence {
     fn run(&self, stretch: &Stretch, arrays: &mut Arrays) -> Result<()> {
         let ((rounds, marginals, levels), (values, experts)) =
@@ -95,6 +99,8 @@ impl Fence {
         let high = line.chunks_exact(experts).rev().find_map(|cell| centre_of(cell, sound));
         let range = low.zip(high).map_or(0.0, |(low, high)| (high - low).abs());
         let least = self.floor * if range > 0.0 { range } else { RANGE_OVER_LOSS * typical };
+        let width =
+            if self.floor > 0.0 && least == 0.0 { UNSCALED * self.width } else { self.width };
         let mut any = false;
         for cell in line.chunks_exact_mut(experts) {
             let (mut lowest, mut highest) = (f64::INFINITY, f64::NEG_INFINITY);
@@ -107,7 +113,7 @@ impl Fence {
             }
             let Some(centre) = centre_of(cell, sound) else { continue };
             sound.iter_mut().for_each(|value| *value = (*value - centre).abs());
-            let reach = self.width * median(sound).max(least);
+            let reach = width * median(sound).max(least);
             let gross = self.gross.map_or(f64::INFINITY, |times| times * reach);
             for ((value, place), &failed) in cell.iter_mut().zip(&mut *places).zip(failed) {
                 let fenced = Bounds(centre - reach, centre + reach).clip(*value);

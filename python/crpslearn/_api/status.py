@@ -115,6 +115,8 @@ def _facts(status: Status) -> Iterator[tuple[str, str]]:
         "expert": status.experts.height,
     }
     yield "Size", ", ".join(_counted(count, name) for name, count in sizes.items())
+    if len(status.levels) == 1 < len(status.settings["options"].get("levels", ())):
+        yield "Caution", "the experts give only points, so they and their mean are easy to beat"
     yield "Reading", _listed(status.reading)
     yield "Last forecast", str(status.last_forecast)
     yield "Last outcome", status.last_outcome or "none yet"

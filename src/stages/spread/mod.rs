@@ -67,7 +67,8 @@ impl Stage for Spread {
                                 (outcome - line.centre) / line.scale,
                                 line.trust * arrival.importance,
                             );
-                            shape.add(error, weight * step.arrivals.len() as f64);
+                            // A scale from a few errors can be far too small, and would stretch the tails.
+                            shape.add(error, line.trust * weight * step.arrivals.len() as f64);
                             regression.add(d, &line.features, line.working_response(error), weight);
                         }
                     }
