@@ -129,3 +129,16 @@ def test_one_level_of_quantile_forecasts_is_not_taken_for_a_point():
     case = make(levels=9)
     result = cl.combine(case.data(), "mean", levels=[0.9])
     close(result.predictions[..., 0], case.experts[:, :, -1].mean(axis=-1))
+
+
+@pytest.mark.parametrize("what", ["outcome", "expert"])
+def test_a_wild_first_step_is_forgotten_once_a_second_shows_it(what):
+    experts, observed = simulated(np.ones(2), 0, steps=32)
+    points = experts[:, :, 4:5]
+
+    def loss():
+        return losses(combined(points, observed, levels=WANTED).predictions, observed, WANTED)[2:]
+
+    clean = loss().mean()
+    (observed if what == "outcome" else points[..., 0])[0] *= 1000
+    assert loss().mean() < 1.1 * clean

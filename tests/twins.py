@@ -358,6 +358,8 @@ def spread(case, centre, levels):
                 at, own = (s, e, d), past[s][d]
                 miss = case.observed[at] - centre[at]
                 error = min(abs(miss), 10 * scale[at]) if trust[at] else abs(miss)
+                if len(own["error"]) == 1 and own["error"][0] > 100 * error > 0:
+                    own = past[s][d] = {name: [] for name in own}
                 age[s, d], surprise[s, d] = t - e, ratio(error, mean(own["error"]))
                 for name, value in (
                     ("error", error),

@@ -14,6 +14,8 @@ const KEEP: [f64; 3] = [0.8, 0.95, 0.995];
 const BORROWED: f64 = 1.0;
 /// A scale that rests on this many outcomes teaches half as much as a settled one.
 const SETTLING: f64 = 5.0;
+/// A first error this many times the second is forgotten.
+const WILD: f64 = 100.0;
 
 /// What is remembered of one marginal's forecast. The order of the fields is the saved order.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -79,6 +81,10 @@ impl Past {
         let mut error = absolute_error(line.centre, outcome);
         if line.trust > 0.0 {
             error = error.min(LARGEST_ERROR * line.scale);
+        }
+        // The first error had no scale to be held to, so the second has to tell if it was wild.
+        if self.errors[1].1 == 1.0 && error > 0.0 && self.errors[1].0 > WILD * error {
+            *self = Self::zeroed();
         }
         (self.age, self.surprise) = (age as f64, ratio(error, self.errors[1].value()));
         self.errors.iter_mut().zip(KEEP).for_each(|(mean, keep)| mean.add(error, keep));
