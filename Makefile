@@ -16,6 +16,8 @@ endif
 # uv installs several times faster than pip, but does not read pip's settings, such as a mirror.
 UV := $(BIN)/uv --quiet
 PIP := $(BIN)/pip install --quiet --no-compile
+INSTALLERS := 'maturin>=1.9,<2' 'pip>=25.1' 'uv>=0.8'
+EDITABLE := --no-build-isolation --editable .
 
 .PHONY: demo test test-python test-rust test-arm test-floors test-sdist
 .PHONY: lint lint-python lint-rust format docs bench wheel
@@ -88,17 +90,19 @@ bench: .venv/built .venv/tools
 wheel: .venv/ready
 	$(BIN)/maturin build --release --locked --sdist --out dist
 
+# Any pip that is at hand is quicker than the one that venv would unpack and compile.
 .venv/ready:
-	$(PYTHON) -m venv .venv
-	$(PIP) 'maturin>=1.9,<2' 'uv>=0.8'
+	$(PYTHON) -m venv --without-pip .venv
+	$(PYTHON) -m pip --python $(BIN)/python install --quiet --no-compile $(INSTALLERS) \
+		|| { $(BIN)/python -m ensurepip --default-pip && $(PIP) $(INSTALLERS); }
 	touch $@
 
 .venv/built: $(SOURCES) | .venv/ready
 	@echo "Building the Rust core; the first time takes a minute or two."
-	-$(UV) pip install --python .venv --requirements pyproject.toml
-	PATH="$(abspath $(BIN)):$$PATH" $(PIP) --no-build-isolation --editable .
+	PATH="$(abspath $(BIN)):$$PATH"; \
+	$(UV) pip install --python .venv --reinstall-package crpslearn $(EDITABLE) || $(PIP) $(EDITABLE)
 	touch $@
 
 .venv/tools: pyproject.toml | .venv/built
-	$(UV) pip install --python .venv --group dev || { $(PIP) 'pip>=25.1' && $(PIP) --group dev; }
+	$(UV) pip install --python .venv --group dev || $(PIP) --group dev
 	touch $@
