@@ -192,9 +192,11 @@ class Recipe:
         step_bytes = int(counts.max(initial=1)) * round_bytes
         least = min(uncut, step_bytes * (1 + min(max(due, 1), len(times))))
         fixed = len(time) * (forecast_bytes * (1 + history * experts) + 8 * (6 * cells[0] + 64))
-        at_once = min(whole.runtime.threads, _MOST_AT_ONCE)
         # Each cut copies the states and repeats the held rounds.
         room = max(STRETCH_BYTES, 2 * states, 3 * least)
+        # One more than the threads fills the gaps where a stretch waits for the one before it.
+        threads, affordable = whole.runtime.threads, max(2, 3 * whole.experts.nbytes // (2 * room))
+        at_once = min(threads + 1, _MOST_AT_ONCE, affordable) if threads > 1 else 1
         if budget is not None:
             at_once = at_once if budget > fixed + (at_once + 1) * (room + states) else 1
             room = min(room, (budget - fixed) // (at_once + 1) - states)
