@@ -224,6 +224,12 @@ def test_the_outcomes_among_the_models_are_a_caution():
     assert "'price' equals the outcomes" in cautions(data)[0]
 
 
+def test_the_ends_of_a_range_taken_for_models_are_warned_of():
+    with pytest.warns(cl.DataWarning, match="'Min' and 'Max' are read as two models"):
+        cl.Forecasts.read(table("time,Min,mean,Max 1,3,4,5 2,4,4,6"))
+    assert cl.Forecasts.read(table("time,low,high 1,3,5 2,7,6")).names == ["high", "low"]
+
+
 def test_escape_codes_in_names_stay_text():
     name = "a\x1b[2J\nb"
     frame = pl.DataFrame({"series": name, "model": name, "time": [1, 1], "value": [1, 2]})

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import crpslearn as cl
-from tables import account, quietly, run
+from tables import account, quietly, run, table
 
 HOURS = "timestamp,value 2024-01-01T00:00,5 2024-01-01T23:00,6"
 ENDS = "timestamp,value 2024-01-01T01:00,5 2024-01-01T24:00,6"
@@ -91,3 +91,17 @@ def test_on_the_command_line(situation):
     advice = re.search(rf"{flag}(?![\w-]){value}{'?' * (not choice)}", said(lambda: run(*given)))
     words = shlex.split(advice[0]) + [answer] * (answer is not None)
     assert expected in run(*given, *words)
+
+
+@pytest.mark.parametrize("window", [None, 2])
+def test_hours_of_several_days_ahead_become_series(window, tmp_path):
+    rows = [f"0,{day},{hour},a,{day + hour},7" for day in (1, 2) for hour in (0, 1)]
+    frame = table(" ".join(["cutoff,date,hour,zone,value,y", *rows]))
+    frame.drop(["cutoff"] * bool(window)).write_csv(path := tmp_path / "f.csv")
+    message = said(lambda: cl.Forecasts.read(path, window=window))
+    series, flags = re.search(r"marginal=None and series=(.*), or (.*)\.$", message).groups()
+    data = cl.Forecasts.read(path, window=window, marginal=None, series=ast.literal_eval(series))
+    assert data.experts.ravel().tolist() == [1, 2, 2, 3]
+    assert data.marginals == [1, 2]
+    flags = shlex.split(flags) + ["--window", 2] * bool(window)
+    assert "matched to 4 of 4" in run("inspect", path, *flags)

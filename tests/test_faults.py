@@ -185,8 +185,9 @@ def test_the_weighted_interval_score_of_a_worked_example():
         ["12 AM", "1 AM", "11 AM", "12 PM", "1 PM"],
         ["12:00am", "12:30am", "1:00am", "12:30pm", "11:30pm"],
         ["-2 wk", "-1 wk", "0 wk", "+1 wk", "10 wk"],
+        ["30min", "1h", "1.5h", "12 hours", "1d", "2 Days ahead", "1wk", "1mo"],
     ],
 )
-def test_clock_times_and_signed_horizons_are_in_their_natural_order(labels):
+def test_clock_times_and_horizons_with_units_are_in_their_natural_order(labels):
     table = pl.DataFrame({"time": 0, "marginal": sorted(labels), "value": 1})
     assert cl.Forecasts.from_long(table).marginals == labels

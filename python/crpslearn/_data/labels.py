@@ -31,6 +31,21 @@ _MANY = 4096
 _TWELVE_HOURS = re.compile(r"[0-9]{1,2}(?::[0-9]{2})* ?[ap]\.?m\.?", re.IGNORECASE)
 #: A horizon such as "-1 wk ahead".
 _SIGNED_COUNT = re.compile(r"[-+]?[0-9]+[^0-9]+")
+#: A bare "m" may be minutes or months, so it is not among these.
+_SECONDS_IN = {
+    spelling: seconds
+    for spellings, seconds in {
+        "s sec second": 1,
+        "min minute": 60,
+        "h hr hour": 3600,
+        "d day": 86_400,
+        "w wk week": 7 * 86_400,
+        "mo month": 30.4 * 86_400,
+        "y yr year": 365.25 * 86_400,
+    }.items()
+    for spelling in spellings.split()
+}
+_DURATION = re.compile(rf"([-+]?[0-9]*\.?[0-9]+)[ _-]?({'|'.join(_SECONDS_IN)})s?(?:[ _-]ahead)?")
 
 
 def natural_order(labels: pl.Series) -> pl.Series:
@@ -47,6 +62,8 @@ def natural_order(labels: pl.Series) -> pl.Series:
         keys = numbers.to_list()
     elif all(map(_TWELVE_HOURS.fullmatch, texts)):
         keys = [(key[-1].strip()[0], key[1] % 12, key) for key in keys]
+    elif all(spans := [_DURATION.fullmatch(text.casefold()) for text in texts]):
+        keys = [float(span[1]) * _SECONDS_IN[span[2]] for span in spans if span]
     elif all(map(_SIGNED_COUNT.fullmatch, texts)) and len({key[2] for key in keys}) == 1:
         keys = [-key[1] if key[0] == "-" else key[1] for key in keys]
     for names in (WEEKDAYS, MONTHS):

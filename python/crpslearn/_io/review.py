@@ -12,11 +12,12 @@ from .._data.spelling import counted_apart
 from .._text import some
 from .._types import NO_TIME, Bools, Floats, Ints
 from ..errors import DataError
-from .files.columns import how_to_give
+from .files.columns import among, how_to_give
 from .notes import warning
 
 #: Of the cells that two could share, they share "few" below this part, if those are at least many.
 _FEW, _MANY = 0.25, 8
+_ENDS = (("min", "max"), ("minimum", "maximum"), ("low", "high"), ("lo", "hi"), ("lb", "ub"))
 
 
 def reviewed(rounds: Rounds, levels_were_chosen: bool) -> Rounds:
@@ -32,6 +33,7 @@ def reviewed(rounds: Rounds, levels_were_chosen: bool) -> Rounds:
         *_on_outcomes(rounds, present),
         *_on_learning(rounds),
         *_on_roles(rounds, present),
+        *_on_ranges(rounds),
     )
 
 
@@ -224,6 +226,23 @@ def _on_roles(rounds: Rounds, present: Bools) -> Iterator[str]:
             yield warning(
                 f"{_names(rounds, counting)} counts the rows one by one. If that is no forecast, "
                 "leave it out with drop(experts=…) or --drop-expert."
+            )
+
+
+def _on_ranges(rounds: Rounds) -> Iterator[str]:
+    """Point experts that are named as the ends of a range, and never change places."""
+    names = rounds.labels.experts.keys
+    if len(rounds.levels) > 1:
+        return
+    for ends in _ENDS:
+        low, high = (next((it for it in names if among(it, [end])), None) for end in ends)
+        if low is None or high is None:
+            continue
+        lower, upper = (rounds.values[..., names.index(name)] for name in (low, high))
+        if not (lower > upper).any():
+            yield warning(
+                f"{low!r} and {high!r} are read as two models, but may be the ends of one "
+                "forecast's range. If so, name the columns by their levels, as in 'q5' and 'q95'."
             )
 
 

@@ -1,5 +1,6 @@
 """The time axes of a long table: its steps, its marginals, and the times that they forecast."""
 
+import shlex
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from .._data.times import Calendar, require_same_kind
 from .._data.zones import as_instants
 from .._types import NO_TIME, Ints
 from ..errors import DataError, ParameterError
+from .files.columns import HORIZONS, among
 from .files.table import Table
 from .hour_ending import slot_starts
 from .options import TableOptions
@@ -128,8 +130,23 @@ def targets_by_cell(
         first, second = (
             f"({table.key(roles.columns, each)}) at {table.place(each)}" for each in (row, other)
         )
-        raise TwoTargetsError(f"one origin and horizon has two target times: {first}, and {second}")
+        raise TwoTargetsError(
+            f"one origin and horizon has two target times: {first}, and {second}."
+            + _advice_on_slots(roles)
+        )
     return np.append(when.targets.ticks, NO_TIME).take(places).reshape(shape)
+
+
+def _advice_on_slots(roles: Roles) -> str:
+    """Hours of several days ahead are two keys, and only one can be the marginal."""
+    if not roles.marginal or among(roles.marginal, HORIZONS):
+        return ""
+    series = [*roles.series, roles.marginal]
+    flags = " ".join(f"--series {shlex.quote(name)}" for name in series)
+    return (
+        f" If each {roles.marginal!r} is forecast several steps ahead, make it a series: pass "
+        f"marginal=None and series={series}, or --marginal none {flags}."
+    )
 
 
 def first_known(when: When, roles: Roles, target: Ints, known: str | None, lag: str | None) -> Ints:
