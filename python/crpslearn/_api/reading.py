@@ -15,7 +15,7 @@ from .._io import arrays
 from .._io.files.columns import AUTO
 from .._io.files.file_format import FileFormat
 from .._io.forecasts import Forecasts, rounds_in
-from .._io.inputs import Inputs, load_all
+from .._io.inputs import Inputs, load_observed
 from .._io.layouts.hubverse import live_outcomes
 from .._io.layouts.registry import read_any
 from .._io.notes import raise_warnings, warning
@@ -201,7 +201,7 @@ def _from_table(
     if schema.layout == "hubverse":
         table = live_outcomes(data, options, schema.series)
     else:
-        table = load_all(data, "the outcomes", options.get("file_format"))
+        table = load_observed(data, options.get("file_format"))
     if "outcome" not in overrides and not table.has(options.get("outcome", AUTO)):
         options["outcome"] = AUTO
     outcomes = read_outcomes(

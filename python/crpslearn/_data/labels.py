@@ -46,6 +46,8 @@ _SECONDS_IN = {
     for spelling in spellings.split()
 }
 _DURATION = re.compile(rf"([-+]?[0-9]*\.?[0-9]+)[ _-]?({'|'.join(_SECONDS_IN)})s?(?:[ _-]ahead)?")
+#: As Python and pandas print a duration.
+_TIMEDELTA = re.compile(r"(?:(-?[0-9]+) days?,? \+?)?([0-9]+):([0-9]+):([0-9]+(?:\.[0-9]+)?)")
 
 
 def natural_order(labels: pl.Series) -> pl.Series:
@@ -64,6 +66,8 @@ def natural_order(labels: pl.Series) -> pl.Series:
         keys = [(key[-1].strip()[0], key[1] % 12, key) for key in keys]
     elif all(spans := [_DURATION.fullmatch(text.casefold()) for text in texts]):
         keys = [float(span[1]) * _SECONDS_IN[span[2]] for span in spans if span]
+    elif all(spans := [_TIMEDELTA.fullmatch(text) for text in texts]):
+        keys = [[float(part or 0) for part in span.groups()] for span in spans if span]
     elif all(map(_SIGNED_COUNT.fullmatch, texts)) and len({key[2] for key in keys}) == 1:
         keys = [-key[1] if key[0] == "-" else key[1] for key in keys]
     for names in (WEEKDAYS, MONTHS):

@@ -43,6 +43,8 @@ class Outcomes:
     as_of: Ints | None = None
     #: Whether `time` is the day forecast, although the marginals are given too, as its hours.
     by_day: bool = False
+    #: Whether the timestamps say that they mark the ends of their slots.
+    marks_ends: bool = False
     #: What reading them found worth saying.
     notes: tuple[str, ...] = ()
 
@@ -67,6 +69,13 @@ class Outcomes:
         by_target = self.by_target
         if len(self.value):
             kind = (cells.target_kind if by_target else None) or cells.time_kind
+            if {kind, self.kind} == {"date", "instant"}:
+                zoned = self.name if self.kind == "instant" else "the forecasts"
+                raise DataError(
+                    f"only the times of {zoned} have a zone. Give both tables the same type, or "
+                    "name the others' zone, as in timezone='Europe/Berlin', or --timezone "
+                    "Europe/Berlin"
+                )
             require_same_kind(
                 self.kind, f"the time column of {self.name}", kind, "that of the forecasts"
             )

@@ -18,13 +18,13 @@ from .._runtime import require_memory
 from .._text import counted, label_key, some
 from .._types import NO_TIME, Ints
 from ..errors import DataError
-from . import date_parts
+from . import date_parts, hour_ending
 from .arrays import read_delay
 from .cautions import cautions_of
 from .files.columns import AUTO, among, how_to_give
 from .files.numbers import MISSING
 from .files.table import FILE, LINE, Table
-from .inputs import load_all
+from .inputs import load_observed
 from .level_axis import read_levels
 from .notes import not_used
 from .observed import with_outcomes
@@ -32,6 +32,7 @@ from .options import TableOptions
 from .review import reviewed
 from .roles import Roles, outcome_column
 from .spellings import merged_axis
+from .subjects import on_subjects
 from .when import first_known, read_when, targets_by_cell
 
 #: An array with more cells than this must be at least this full.
@@ -57,15 +58,18 @@ def assemble(
     table, rounds = _scattered(table, roles, level, value, options)
 
     used = [*roles.columns, level_column, value]
+    outcomes = None
     if observed is not None:
-        rounds = with_outcomes(
-            rounds, load_all(observed, "the outcomes", options.get("file_format"))
-        )
+        outcomes = load_observed(observed, options.get("file_format"))
+        rounds = with_outcomes(rounds, outcomes)
+        if not options.get("split"):
+            time = roles.target_time or roles.time
+            rounds = rounds.noted(*hour_ending.on_unsplit(table, time, rounds.labels.outcomes))
     elif outcome:
         used += [outcome, table.find("as_of", options.get("as_of", AUTO))]
         rounds = with_outcomes(rounds.with_options(outcome=outcome), table, own=True)
     if unused := [name for name in table.columns if name not in used]:
-        rounds = rounds.noted(not_used("column", unused))
+        rounds = rounds.noted(not_used("column", unused), *on_subjects(table, outcomes, unused))
     rounds = rounds.checked()
     if options.get("interpolate"):
         levels = rounds.levels.tolist()
@@ -217,11 +221,19 @@ def _refuse_duplicates(table: Table, keys: list[str], value: str, index: Ints, c
         if name not in (*keys, value) and not frame[name][[first]].equals(frame[name][[repeat]])
     ]
     key = table.key([name for name in keys if frame[name][repeat] is not None], repeat)
-    options = ", ".join(map(how_to_give, ("series", "marginal", "expert")))
-    hint = f"They differ in {some(differing)}. If that" if differing else "If another column"
+    options = ", ".join(map(how_to_give, ("series", "marginal", "expert", "level")))
+    if differing:
+        advice = f"They differ in {some(differing)}. If that is a key, name it with {options}."
+    elif FILE in frame and frame[FILE][first] != frame[FILE][repeat]:
+        advice = (
+            "If each table is one model's, name the column of its forecasts with "
+            f"{how_to_give('value')}. Otherwise leave the forecast out of one table."
+        )
+    elif frame[value][first] == frame[value][repeat]:
+        advice = "The rows are the same: leave one out."
+    else:
+        advice = "No other column tells them apart: leave one out, or add the key that does."
     one, other = (
         f"{label_key(frame[value][row])} at {table.place(row)}" for row in (first, repeat)
     )
-    raise DataError(
-        f"duplicate key ({key}): {one}, and {other}. {hint} is a key, name it with {options}."
-    )
+    raise DataError(f"duplicate key ({key}): {one}, and {other}. {advice}")

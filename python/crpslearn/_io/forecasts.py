@@ -509,9 +509,10 @@ class Forecasts:
         """
         rounds, labels = self._rounds, self._rounds.labels
         observed = np.broadcast_to(rounds.observed[..., None, None], rounds.values.shape)
-        frame = frames.frame_of(
-            rounds, {labels.value: rounds.values, labels.outcome: observed}, derived=False
+        columns = {labels.value: rounds.values} | frames.outcomes_beside(
+            [labels.value], labels.outcome, observed
         )
+        frame = frames.frame_of(rounds, columns, derived=False)
         return frame.drop_nulls(frame.columns[-2])
 
     def __repr__(self) -> str:

@@ -1,6 +1,6 @@
 """Arrays by round as polars frames, under the user's own column names and types."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -74,6 +74,11 @@ def distinctly_named(columns: list[pl.Series]) -> pl.DataFrame:
             name += "_"
         named[name] = column.alias(name)
     return pl.DataFrame(named)
+
+
+def outcomes_beside(taken: Sequence[str], name: str, observed: Floats) -> dict[str, Floats]:
+    """The outcomes under their own name, unless a column of forecasts has that too."""
+    return {next(it for it in (name, "observed", "outcome", "y") if it not in taken): observed}
 
 
 def long_frame(rounds: Rounds, predictions: Floats) -> pl.DataFrame:

@@ -35,6 +35,8 @@ _RESPELT = {
     for pattern, spelling in {
         r"x0[._](\d+)": r"0.\1",
         r"(?:quantile|q|p)_?0_(\d+)": r"0.\1",
+        r"(?:quantile|q|p)_?([1-9]\d?)_(5)": r"\1.\2%",
+        r"([qp]\d+(?:\.\d+)?)[ _-]([a-z].*)": r"\2_\1",
         r"x(\d+(?:\.\d+)?)(?:\.|_percent)": r"\1%",
         r"(?:pctl?|perc)[ _.]?(\d+(?:\.\d+)?)": r"\1%",
         r"(\d+(?:\.\d+)?)(?:st|nd|rd|th)(?:[ _.]percentile)?": r"\1%",
@@ -78,21 +80,25 @@ def _parsed(column: str) -> _Name | None:
     for form, pattern in _FORMS.items():
         if len(text) < 200 and (found := pattern.fullmatch(text)):
             prefix = found["prefix"] or ""
+            prefix = "" if form != "quantile" and among(prefix, ["ci", "pi"]) else prefix
             parts = found.groupdict() | {"tiers": tiers and "yes"}
             return _Name(column, form, prefix, text[len(prefix) :], parts)
+    # As statsmodels has "lower sales".
+    if (found := re.fullmatch(r"(lower|upper) ([^\W\d].*)", text)) and not tiers:
+        return _Name(column, "bound", found[2], f"_{found[1]}", {"side": found[1]})
     return None
 
 
 def _respelt(columns: Sequence[str]) -> dict[str, _Name]:
     """These could be models' names too, so they count only on both sides of the median."""
     names = {
-        column: replace(name, column=column, suffix=column)
+        column: replace(name, column=column, suffix=name.suffix if name.prefix else column)
         for column in columns
         for pattern, spelling in _RESPELT.items()
         if (found := pattern.fullmatch(column.strip()))
         and (name := _parsed(found.expand(spelling)))
     }
-    levels = [name.number / (100 if name.parts["percent"] else 1) for name in names.values()]
+    levels = _quantiles(list(names.values())).values()
     return names if levels and 0 < min(levels) < 0.5 < max(levels) < 1 else {}
 
 

@@ -3,8 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import polars as pl
 
+from .._data.outcomes import Outcomes
 from .._data.slots import SLOTS
 from .._data.times import DAY, MINUTE
 from .._data.zones import wall_clock
@@ -17,12 +19,34 @@ from .notes import warning
 _ENDS = ["hour_ending", "interval_end", "interval_ending", "period_end", "end_time"]
 
 
-def _says_so(table: Table, column: str) -> bool:
+def says_so(table: Table, column: str) -> bool:
     text = table.frame[column]
     is_text = text.dtype in (pl.String, pl.Categorical, pl.Enum)
     return among(column, _ENDS) or (
         is_text and text.unique().cast(pl.String).str.contains(r"[ T]24:00").any()
     )
+
+
+def marks_ends(table: Table, column: str) -> bool:
+    """The same, of times within a day. The end of a month or a week is a usual label for it."""
+    if not says_so(table, column):
+        return False
+    times, _ = table.calendar(column)
+    return times.kind in ("date", "instant") and len(np.unique(times.ticks % DAY)) > 2
+
+
+def on_unsplit(table: Table, column: str, outcomes: Outcomes | None) -> list[str]:
+    """Without `split`, the forecasts in `table` are joined to outcomes by their very timestamps."""
+    if outcomes is None or outcomes.marks_ends == marks_ends(table, column):
+        return []
+    side, name = ("outcomes", outcomes.name) if outcomes.marks_ends else ("forecasts", table.name)
+    return [
+        warning(
+            f"only the timestamps of {name} say that they mark the ends of slots, and they are "
+            f"joined as they are. If the others mark the starts, pass split='hour' and "
+            f"hour_ending={side!r}, or --split hour --hour-ending {side}."
+        )
+    ]
 
 
 def _applies(side: str, options: Mapping[str, Any]) -> bool:
@@ -36,7 +60,7 @@ def slot_starts(ticks: Ints, side: str, options: Mapping[str, Any]) -> Ints:
 
 def _marks(table: Table, column: str, options: Mapping[str, Any]) -> str | None:
     """Which "start" or "end" of a slot the timestamps seem to mark, by how the table begins."""
-    if _says_so(table, column):
+    if says_so(table, column):
         return "end"
     times, _ = table.calendar(column)
     if times.kind not in ("date", "instant") or len(times.ticks) < 2:
@@ -60,7 +84,7 @@ def settled(
         )
     if "end" not in named or options.get("hour_ending") is not None:
         return {}, []
-    if any(_says_so(*each) for each in tables):
+    if any(says_so(*each) for each in tables):
         note = f"the timestamps of {named['end']} mark the ends of slots: 24:00 stays in its day"
         return {"hour_ending": "both"}, [note]
     return {}, [
@@ -74,7 +98,7 @@ def settled(
 def check_outcomes(table: Table, column: str, options: Mapping[str, Any]) -> None:
     """Refuse outcomes that would be joined to the forecasts of the slot beside their own."""
     mark = _marks(table, column, options)
-    if options.get("hour_ending") is None and _says_so(table, column):
+    if options.get("hour_ending") is None and says_so(table, column):
         raise DataError(
             f"the timestamps of {table.name} mark the ends of slots. If the forecasts' do too, "
             "pass hour_ending='both', or --hour-ending both; if they mark the starts, pass "

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -76,6 +76,12 @@ def load_all(source: Any, name: str, file_format: FileFormat | None) -> Table:
         table = load_all(part, f"window {number} of {name}", file_format).numbered()
         windows.append(table.holding(table.frame.with_columns(pl.lit(number).alias(WINDOW))))
     return stack(windows, name)
+
+
+def load_observed(source: Any, file_format: FileFormat | None) -> Table:
+    if file_format and file_format.outcome_sheet:
+        file_format = replace(file_format, sheet=file_format.outcome_sheet)
+    return load_all(source, "the outcomes", file_format)
 
 
 def model_name(path: Any) -> str:

@@ -9,7 +9,9 @@ from .._data.labels import Axis, Runs
 from .._data.levels import check_levels, merge
 from .._types import Floats, Ints
 from ..errors import DataError
+from .files.columns import among
 from .files.table import Table
+from .headers import read_headers
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ def read_levels(table: Table, level: str | float | None, expert: Ints, experts: 
         point = np.array([0.5 if level is None else level], np.float64)
         check_levels(point, "level")
         return Levels(point, Axis.unnamed(), np.broadcast_to(np.int64(0), table.frame.height), [])
-    numbers = table.numbers(level)
+    numbers = _numbers(table, level)
     point_experts = []
     if numbers.null_count() or numbers.is_nan().any():
         numbers = numbers.fill_nan(None)
@@ -53,6 +55,20 @@ def read_levels(table: Table, level: str | float | None, expert: Ints, experts: 
     if not np.array_equal(merged, np.arange(len(merged))):
         place = merged[place]
     return Levels(levels, Axis.of(labels), runs.by_row(place), point_experts)
+
+
+def _numbers(table: Table, level: str) -> pl.Series:
+    """Levels as probabilities, also where they are spelled as headers are, or are percentiles."""
+    column = table.frame[level]
+    if column.dtype in (pl.String, pl.Categorical, pl.Enum):
+        first = column.drop_nulls().head(1).cast(pl.String)
+        if first.str.contains(r"^[pqPQ]|%$").any():
+            texts = column.drop_nulls().unique().cast(pl.String).to_list()
+            if len(headers := read_headers(texts)) == len(texts):
+                levels = [headers[text].level for text in texts]
+                return column.cast(pl.String).replace_strict(texts, levels, default=None)
+    numbers = table.numbers(level)
+    return numbers / 100 if among(level, ["percentile"]) and (numbers > 1).any() else numbers
 
 
 def _distinct(numbers: pl.Series) -> tuple[Floats, Ints]:

@@ -12,13 +12,12 @@ from .._data.outcomes import Cells, Outcomes
 from .._data.rounds import LARGEST_VALUE, Rounds
 from .._data.slots import SLOTS
 from .._data.times import DAY, MINUTE, require_same_kind
-from .._data.zones import as_instants
 from .._text import counted, some
-from .._types import NO_TIME
 from ..errors import DataError
-from . import date_parts, hour_ending
+from . import clocks, date_parts, hour_ending
 from .files.columns import (
     AUTO,
+    HORIZONS,
     SLOT_NAMES,
     TARGETS,
     TIMES,
@@ -31,7 +30,8 @@ from .files.columns import (
 from .files.dates import is_date
 from .files.exports import read_export
 from .files.table import Table
-from .notes import not_used, warning
+from .notes import not_used
+from .spacing import finer_note, on_spacing
 
 _START = r"(?<![a-z])(start|from|begin|von|anfang)"
 
@@ -91,34 +91,14 @@ def with_outcomes(rounds: Rounds, table: Table, own: bool = False) -> Rounds:
             f"not used: {len(spare):,} of {counted(len(outcomes.value), 'outcome')}, which match "
             f"no forecast, such as ({outcomes.describe(spare[0])})"
         )
-        notes += _on_finer_outcomes(rounds, outcomes)
+    if not own and not np.isnan(observed).all():
+        notes += on_spacing(rounds, outcomes)
     if table.date_order:
         orders = {**options.get("date_orders", {}), "outcomes": table.date_order}
         options = {**options, "date_orders": orders}
     labels = replace(labels, outcome=outcomes.column, outcomes=outcomes, options=options)
     joined = replace(rounds, labels=labels, observed=observed, reported=reported, known_at=known_at)
     return joined.noted(*(note for note in notes if note not in labels.notes))
-
-
-def _finer_note(name: str, between: int) -> str:
-    return warning(
-        f"{name} is finer than the forecasts: {counted(between, 'outcome')} between their times "
-        "go unused. If a forecast is for a whole period, sum or average the outcomes over it."
-    )
-
-
-def _on_finer_outcomes(rounds: Rounds, outcomes: Outcomes) -> list[str]:
-    labels = rounds.labels
-    if labels.options.get("split") or outcomes.kind not in ("date", "instant"):
-        return []
-    ticks = rounds.target if outcomes.by_target else rounds.time
-    if among(labels.options["time"], ["cutoff"]):
-        ticks = np.append(ticks, rounds.time)
-    ours, theirs = np.unique(ticks[ticks != NO_TIME]), np.unique(outcomes.time)
-    if min(len(ours), len(theirs)) < 2 or np.median(np.diff(theirs)) > 0.6 * np.diff(ours).min():
-        return []
-    between = (outcomes.time > ours[0]) & (outcomes.time < ours[-1]) & ~np.isin(outcomes.time, ours)
-    return [_finer_note(outcomes.name, int(between.sum()))] if between.any() else []
 
 
 def _holds_dates(column: pl.Series) -> bool:
@@ -165,6 +145,21 @@ def _series_columns(table: Table, options: Mapping[str, Any], own: bool) -> list
     return found
 
 
+def _with_hours(table: Table, options: Mapping[str, Any]) -> tuple[Table, Mapping[str, Any]]:
+    """Outcomes by timestamp, for forecasts by day and hour."""
+    marginal = options["marginal"] or ""
+    if not among(marginal, ["hour", "hour_of_day"]) or options["target_time"]:
+        return table, options
+    if options.get("outcome_marginal") or table.has(*USUAL["marginal"]):
+        return table, options
+    time = first_of(table.columns, [options.get("outcome_time") or options["time"], *TIMES])
+    time = time or _sole_dates(table, [])
+    if time is None or hour_ending.says_so(table, time):
+        return table, options
+    cut = clocks.cut_into_hours(table, time, marginal, options)
+    return (cut, {**options, "outcome_time": time}) if cut else (table, options)
+
+
 def _find_columns(table: Table, options: Mapping[str, Any], own: bool) -> _Columns:
     columns, series = table.columns, _series_columns(table, options, own)
     as_of = table.find("as_of", options.get("as_of", AUTO))
@@ -175,6 +170,11 @@ def _find_columns(table: Table, options: Mapping[str, Any], own: bool) -> _Colum
             return table.require(role, named)
         found = first_of(columns, [name, *usual], taken)
         found = found or (_sole_dates(table, taken) if role == "outcome_time" else None)
+        if found is None and role == "outcome_marginal" and among(name, HORIZONS):
+            raise DataError(
+                f"{not_found(role, name, columns, table.name)} If the outcomes are by the time "
+                "that was forecast, add that time to the forecasts, as a column 'target_date'."
+            )
         if found is None:
             raise not_found(role, name, columns, table.name)
         return found
@@ -213,8 +213,11 @@ def read_outcomes(
     """Read outcomes for forecasts that were read with `options`, and whose times may be `zoned`."""
     if not own:
         table, options = read_export(table, options, zoned)
+        table, options = _with_hours(table, options)
     found = _find_columns(table, options, own)
     time, keys = found.time, found.keys
+    if repeated := [key for key in keys if keys.count(key) > 1]:
+        raise DataError(f"column {repeated[0]!r} of {table.name} is named for two roles")
     if table.frame.height:
         table, _ = date_parts.joined(table, time, [key for key in keys if key != time])
     column = _value_column(table, found)
@@ -230,24 +233,30 @@ def read_outcomes(
         )
 
     calendar, places = table.calendar(time)
-    kind, ticks = calendar.kind, calendar.ticks
-    if (split := options.get("split")) and kind in ("date", "instant"):
+    zone = options.get("timezone")
+    if (split := options.get("split")) and calendar.kind in ("date", "instant"):
         if not own:
             hour_ending.check_outcomes(table, time, options)
-        ticks = hour_ending.slot_starts(ticks, "forecasts" if own else "outcomes", options)
+        ticks = hour_ending.slot_starts(calendar.ticks, "forecasts" if own else "outcomes", options)
+        calendar = replace(calendar, ticks=ticks)
         # Zones may be off the hour, so the slots are told by the commonest offset.
         offsets = np.unique(ticks[places] % (SLOTS[split] * MINUTE), return_counts=True)[1]
         if len(offsets) > 1:
-            notes.append(_finer_note(table.name, len(places) - int(offsets.max())))
-        if kind == "date" and options.get("timezone"):
-            kind, ticks = "instant", as_instants(ticks, options["timezone"], time)
+            notes.append(finer_note(table.name, len(places) - int(offsets.max())))
+    kind, ticks = clocks.on_forecasts_clock(calendar, time, zone, zoned)
+    if (calendar.kind, kind) == ("date", "instant"):
+        notes += clocks.on_unheaded_times(table, time, options)
     revised = None
     if found.as_of:
         revisions, revision_places = table.calendar(found.as_of)
         require_same_kind(
             revisions.kind, f"column {found.as_of!r}", calendar.kind, f"column {time!r}"
         )
-        revised = revisions.ticks[revision_places]
+        # With a split, the origins are days on the wall clock.
+        revised = (
+            revisions.ticks if split else clocks.on_forecasts_clock(revisions, time, zone, zoned)[1]
+        )
+        revised = revised[revision_places]
     series_axis, series_places = table.axis(found.series)
     marginal_axis, marginal_places = table.axis([found.marginal] if found.marginal else [])
     return Outcomes(
@@ -262,6 +271,7 @@ def read_outcomes(
         value=table.frame[column].to_numpy(),
         as_of=revised,
         by_day=found.by_target and bool(found.marginal),
+        marks_ends=hour_ending.marks_ends(table, time),
         notes=tuple(notes),
     )
 

@@ -145,6 +145,7 @@ FILE_FORMAT = {
     "decimal": Option("Decimal mark: . or ,", for_outcomes=True),
     "date_order": Option("dmy or mdy, for dates like 03/04/2024.", for_outcomes=True),
     "sheet": Option("Sheet of a workbook.", for_outcomes=True),
+    "outcome_sheet": Option("Sheet of the outcomes, where it is another.", for_outcomes=True),
 }
 #: Options that several layouts have.
 VALUE_OPTION = Option("Column of the forecast values.")

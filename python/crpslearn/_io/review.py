@@ -12,12 +12,12 @@ from .._data.spelling import counted_apart
 from .._text import some
 from .._types import NO_TIME, Bools, Floats, Ints
 from ..errors import DataError
-from .files.columns import among, how_to_give
+from .files.columns import how_to_give
 from .notes import warning
+from .odd_values import on_values
 
 #: Of the cells that two could share, they share "few" below this part, if those are at least many.
 _FEW, _MANY = 0.25, 8
-_ENDS = (("min", "max"), ("minimum", "maximum"), ("low", "high"), ("lo", "hi"), ("lb", "ub"))
 
 
 def reviewed(rounds: Rounds, levels_were_chosen: bool) -> Rounds:
@@ -33,7 +33,7 @@ def reviewed(rounds: Rounds, levels_were_chosen: bool) -> Rounds:
         *_on_outcomes(rounds, present),
         *_on_learning(rounds),
         *_on_roles(rounds, present),
-        *_on_ranges(rounds),
+        *on_values(rounds, has_level),
     )
 
 
@@ -79,17 +79,6 @@ def _on_levels(rounds: Rounds, has_level: Bools, were_chosen: bool) -> Iterator[
         yield warning(
             f"all levels of {_names(rounds, narrow)} are between 0.49 and 0.51. "
             "Widths of intervals are percentages: 80, not 0.8."
-        )
-    falling = np.zeros(len(judged), bool)
-    for expert in np.flatnonzero(judged & (first < last)):
-        # A sample is enough to tell a habit from an accident.
-        sample = rounds.values[:: max(1, len(rounds.values) // 200), :, :, expert]
-        rise = sample[..., last[expert]] - sample[..., first[expert]]
-        falling[expert] = (rise < 0).sum() >= max(_MANY, 9 * (rise > 0).sum())
-    if falling.any():
-        yield warning(
-            f"the quantiles of {_names(rounds, falling)} fall as the level rises. If their levels "
-            "are chances of being exceeded, as P90 often is, give one minus each."
         )
     # The level 0.5 may be there for point forecasts alone.
     wanted = np.asarray(has_level[:, ~is_point].any(axis=1, keepdims=True))
@@ -161,8 +150,9 @@ def _on_outcomes(rounds: Rounds, present: Bools) -> Iterator[str]:
     if labels.outcomes is None or not known.any() or known.all():
         return
     # Outcomes may rightly start late, and those of the future are always missing.
-    dated = rounds.target if labels.targets else np.broadcast_to(rounds.time[:, None], known.shape)
-    due = (dated >= dated[known].min()) & (dated <= dated[known].max())
+    by_target, times = labels.outcomes.by_target, labels.outcomes.time
+    dated = rounds.target if by_target else np.broadcast_to(rounds.time[:, None], known.shape)
+    due = (dated >= times.min()) & (dated <= times.max())
     possible, matched = present[due].sum(axis=0), present[known].sum(axis=0)
     few = (matched < _FEW * possible) & ((possible >= _MANY) | (matched == 0))
     if few.any():
@@ -205,6 +195,13 @@ def _on_roles(rounds: Rounds, present: Bools) -> Iterator[str]:
     """A row number or a part of the date that was taken for a key leaves each time on its own."""
     labels = rounds.labels
     steps, marginal = len(labels.times.ticks), labels.options["marginal"]
+    origin, target = labels.options["time"], labels.options["target_time"]
+    if target and (rounds.target < rounds.time[:, None]).all():
+        yield warning(
+            f"every {target!r} lies before its {origin!r}, which is taken for the origin. If it is "
+            f"the other way round, pass {how_to_give('time', target)}, and "
+            f"{how_to_give('target_time', origin)}."
+        )
     if steps < 4:
         return
     if marginal and len(labels.marginals) > 1 and (present.any(axis=2).sum(axis=1) <= 1).all():
@@ -226,23 +223,6 @@ def _on_roles(rounds: Rounds, present: Bools) -> Iterator[str]:
             yield warning(
                 f"{_names(rounds, counting)} counts the rows one by one. If that is no forecast, "
                 "leave it out with drop(experts=…) or --drop-expert."
-            )
-
-
-def _on_ranges(rounds: Rounds) -> Iterator[str]:
-    """Point experts that are named as the ends of a range, and never change places."""
-    names = rounds.labels.experts.keys
-    if len(rounds.levels) > 1:
-        return
-    for ends in _ENDS:
-        low, high = (next((it for it in names if among(it, [end])), None) for end in ends)
-        if low is None or high is None:
-            continue
-        lower, upper = (rounds.values[..., names.index(name)] for name in (low, high))
-        if not (lower > upper).any():
-            yield warning(
-                f"{low!r} and {high!r} are read as two models, but may be the ends of one "
-                "forecast's range. If so, name the columns by their levels, as in 'q5' and 'q95'."
             )
 
 

@@ -15,6 +15,7 @@ from .._data.times import Calendar, require_same_kind
 from .._data.zones import as_instants
 from .._types import NO_TIME, Ints
 from ..errors import DataError, ParameterError
+from .clocks import zone_for
 from .files.columns import HORIZONS, among
 from .files.table import Table
 from .hour_ending import slot_starts
@@ -103,7 +104,10 @@ def _split(
     kind, ticks = times.kind, slot_starts(times.ticks, "forecasts", options)
     zone = options.get("timezone")
     if zone and kind == "date":
-        kind, ticks = "instant", as_instants(ticks, zone, column.name)
+        kind, ticks = (
+            "instant",
+            as_instants(ticks, zone_for(column.name, zone) or zone, column.name),
+        )
     if kind == "instant":
         zone = zone or getattr(column.dtype, "time_zone", None)
         if zone is None:

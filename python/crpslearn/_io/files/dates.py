@@ -33,6 +33,7 @@ def parse_dates(
     """Dates, or date-times (in UTC where they carry an offset). None if no text is a date."""
     moments = [_iso(text) for text in texts]
     others = [text for text, moment in zip(texts, moments, strict=True) if moment is None]
+    _refuse_short_year_first(others, place)
     order = order or _detect_order(others, place)
     moments = [
         moment or _moment(*_day_and_clock(text), order)
@@ -87,6 +88,22 @@ def _is_unclear(text: str) -> bool:
     found = _YEAR_LAST.fullmatch(_day_and_clock(text)[0])
     # Nobody writes the month first with dots.
     return found is not None and int(found[1]) != int(found[3]) and found[2] != "."
+
+
+def _refuse_short_year_first(texts: Sequence[str], place: Callable[[str], str]) -> None:
+    """Read with the day first, 24-01-13 and 24-01-14 lie a year apart."""
+    found = [_YEAR_LAST.fullmatch(_day_and_clock(text)[0]) for text in texts]
+    parts = {(int(it[1]), int(it[3]), int(it[4])) for it in found if it and len(it[4]) == 2}
+    if len(parts) < 3 or not all(found):
+        return
+    firsts, middles, lasts = map(set, zip(*parts, strict=True))
+    # Yearly and monthly data are dated by the first or last day of a month.
+    could_be = 1 < min(firsts) <= max(firsts) < 28 and max(middles) <= 12 and min(lasts) > 0
+    spread = max(firsts) - min(firsts)
+    if could_be and max(lasts) <= 31 and max(lasts) - min(lasts) > max(8, 2 * spread):
+        raise DataError(
+            f"{place(texts[0])} seems to start with its year. Write years with four digits."
+        )
 
 
 def _detect_order(texts: Sequence[str], place: Callable[[str], str]) -> str:

@@ -20,6 +20,7 @@ class FileFormat:
         decimal: The decimal mark, "." or ",".
         date_order: "dmy" or "mdy", for dates such as 03/04/2024.
         sheet: The name of a workbook's sheet.
+        outcome_sheet: The sheet of the outcomes, where it is another.
 
     Raises:
         ParameterError: An argument is none of these.
@@ -33,6 +34,7 @@ class FileFormat:
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy"] | None = None
     sheet: str | None = None
+    outcome_sheet: str | None = None
 
     def __post_init__(self) -> None:
         if self.decimal is not None:

@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import takewhile
 
 import polars as pl
 
@@ -12,17 +11,19 @@ from ...errors import DataError
 from .columns import TARGETS, TIMES, first_of, is_usual
 from .dates import is_date
 from .table import LINE
+from .tiers import tier_count, with_tiers_joined
 from .writing import unescape
 
 #: The header is among this many first rows.
 HEAD = 200
-_TIER = re.compile(r"0[.,]\d+|lower|upper")
 #: R's names for the rows of a time series: a year, with a quarter or a fraction.
 _R_TIME = re.compile(r"(19|20)\d\d( Q[1-4]|\.\d+)?")
 
 
 def header_row(rows: Sequence[Sequence[str | None]]) -> int | None:
     """The first row that is about as full as any, preferably one with a usual column name."""
+    if tier_count(rows):
+        return 0
     filled = [[cell for cell in row if cell and cell.strip()] for row in rows]
     counts = Counter(len(cells) for cells in filled if len(cells) > 1)
     if not counts:
@@ -53,9 +54,13 @@ def tidy_cells(rows: pl.DataFrame) -> pl.DataFrame:
 
 def under_header(rows: pl.DataFrame, first_line: int, name: str) -> tuple[pl.DataFrame, list[str]]:
     """Name the columns by the first row. Drop blank rows and columns, and repeats of the header."""
-    rows, first_line = _with_tiers_joined(rows, first_line)
+    rows, first_line = with_tiers_joined(rows, first_line)
+    _refuse_data_as_header(rows, first_line, name)
     header = dict(zip(rows.columns, rows.row(0), strict=True))
     titles = {column: " ".join(title.split()) for column, title in header.items() if title}
+    if list(header.values()) == [None, "0"]:
+        # What pandas calls a series that has no name.
+        titles = dict.fromkeys(titles, "value")
     if not titles:
         raise DataError(f"line {first_line} of {name} names no columns")
     repeated = [title for title, count in Counter(titles.values()).items() if count > 1]
@@ -70,26 +75,15 @@ def under_header(rows: pl.DataFrame, first_line: int, name: str) -> tuple[pl.Dat
     return rows, notes
 
 
-def _with_tiers_joined(rows: pl.DataFrame, first_line: int) -> tuple[pl.DataFrame, int]:
-    """pandas saves sktime's columns as a row each for the variable, the level and the side."""
-    top, *below = rows.head(4).rows()
-    keys = next((place for place, cell in enumerate(top) if cell), 0)
-
-    def is_tier(row: Sequence[str | None]) -> bool:
-        return not any(row[:keys]) and all(_TIER.fullmatch(cell or "") for cell in row[keys:])
-
-    tiers = list(takewhile(is_tier, below[:2])) if keys and all(top[keys:]) else []
-    if not tiers:
-        return rows, first_line
-    rest = below[len(tiers) :]
-    # The names of the index, if it has any, come on a row of their own.
-    named = bool(rest) and not any(rest[0][keys:])
-    titles = [str(title) for title in zip(top, *tiers, strict=True)][keys:]
-    header = pl.DataFrame(
-        [[*(rest[0] if named else top)[:keys], *titles]], rows.schema, orient="row"
-    )
-    skipped = len(tiers) + named
-    return pl.concat([header, rows.slice(skipped + 1)]), first_line + skipped
+def _refuse_data_as_header(rows: pl.DataFrame, first_line: int, name: str) -> None:
+    if rows.height < 2 or any(is_usual(title or "") for title in rows.row(0)):
+        return
+    for title, cell in zip(*rows.head(2).rows(), strict=True):
+        if title and cell and is_date(title) and is_date(cell):
+            raise DataError(
+                f"{name} has no header: line {first_line} has the date {title!r}. "
+                "Add a line that names the columns, such as 'date,y'."
+            )
 
 
 def _name_the_unnamed(rows: pl.DataFrame, titles: dict[str, str], name: str) -> list[str]:

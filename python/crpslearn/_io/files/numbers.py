@@ -67,9 +67,12 @@ def parse_numbers(
         unclear = text.str.contains(_EITHER) & ~(text.str.contains(r"\.") & point_by_default)
         if unclear.any():
             row = unclear.arg_true()[0]
+            mark, other = ",." if "," in text[row] else ".,"
             raise DataError(
                 f"{text[row]!r} in column {text.name!r} at {place(row)} could have a decimal mark "
-                f"or a thousands separator. Name the decimal mark: {how_to_set('decimal', ',')}"
+                f"or a thousands separator. Name the decimal mark. If the number is "
+                f"{text[row].replace(mark, '')}: {how_to_set('decimal', other)} and if it is "
+                f"{float(text[row].replace(mark, '.')):g}: {how_to_set('decimal', mark)}"
             )
         decimal = "."
     grouping = f"{'[.]' if decimal == ',' else ','}|{_SPACE}"

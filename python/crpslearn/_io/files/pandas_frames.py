@@ -76,6 +76,13 @@ def _holds_periods(column: Any) -> bool:
     return str(column.dtype).startswith("period")
 
 
+def _has_odd_offset(column: Any) -> bool:
+    """polars has no zone for a fixed offset such as +05:30."""
+    zone = getattr(column.dtype, "tz", None)
+    offset = None if zone is None else zone.utcoffset(None)
+    return offset is not None and offset.total_seconds() % 3600 != 0
+
+
 def _is_a_column(level: Any, frame: Any) -> bool:
     return any(
         column.dtype == level.dtype and column.array.equals(level.array)
@@ -86,6 +93,8 @@ def _is_a_column(level: Any, frame: Any) -> bool:
 def _column(name: str, column: Any) -> pl.Series:
     if _holds_periods(column):
         column = column.dt.to_timestamp()
+    if _has_odd_offset(column):
+        column = column.astype(str).where(column.notna(), None)
     if getattr(column.dtype, "ordered", False):
         categories = column.dtype.categories
         if categories.inferred_type == "string" or not categories.is_monotonic_increasing:

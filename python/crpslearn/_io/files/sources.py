@@ -14,6 +14,7 @@ import numpy as np
 import polars as pl
 
 from ...errors import DataError
+from ..notes import warning
 from .columns import plain
 from .compression import unpacked
 from .date_order import with_iso_dates, with_own_date_order
@@ -24,7 +25,7 @@ from .limits import check_columns, check_stored_cells
 from .numbers import proven_decimal
 from .pandas_frames import from_pandas, is_pandas, with_pandas_keys
 from .table import FILE, LINE, Table
-from .text import split_table
+from .text import is_cut_off, split_table
 from .workbook import MARKS, read_sheet
 
 SUFFIXES = (
@@ -93,6 +94,8 @@ def _read_file(path: Path, file_format: FileFormat) -> Table:
     else:
         text, notes = as_utf8(raw, file_format.encoding, name)
         rows, first_line, delimiter = split_table(text, name)
+        if is_cut_off(text, delimiter):
+            notes = [*notes, warning(f"{name} ends in the middle of a row. Was it cut off?")]
     frame, more_notes = under_header(rows, first_line, name)
     return _with_own_decimal(
         Table(frame, name, file_format, True, delimiter, (*notes, *more_notes))

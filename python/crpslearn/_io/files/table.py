@@ -144,7 +144,9 @@ class Table:
             else distinct.null_count()
         ):
             empty = (column.fill_nan(None) if column.dtype.is_float() else column).is_null()
-            raise DataError(f"column {name!r} is empty at {self.place(empty.arg_true()[0])}")
+            place = self.place(empty.arg_true()[0])
+            merged = ". If it has merged cells, give each row its own" * place.endswith(".xlsx")
+            raise DataError(f"column {name!r} is empty at {place}{merged}")
         return runs, distinct
 
     def axis(self, names: Sequence[str]) -> tuple[Axis, Ints]:

@@ -52,6 +52,15 @@ def split_table(text: bytes, name: str) -> tuple[pl.DataFrame, int, str]:
     return rows, shape.line, shape.delimiter
 
 
+def is_cut_off(text: bytes, delimiter: str) -> bool:
+    """Whether the last line has no end, and fewer cells than the one before it."""
+    if text.endswith((b"\n", b"```")):
+        return False
+    lines = text[-_LINE_BYTES:].decode(errors="ignore").split("\n")[-3:]
+    widths = [len(row) for row in _cells(lines, delimiter)]
+    return len(widths) == 3 and widths[0] == widths[1] > widths[2] > 1
+
+
 def _plain_shape(text: bytes) -> _Shape | None:
     """Most files start with usual names between commas, and need no search."""
     header = _PLAIN_HEADER.match(text)

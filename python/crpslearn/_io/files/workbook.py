@@ -18,6 +18,8 @@ from .sheet_ranges import UsedRange, used_ranges
 
 MARKS = (ZIP, b"\xd0\xcf\x11\xe0")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, ExpatError, ParseError, KeyError, ValueError)
+_OTHER = "The outcomes' sheet can be named apart, with outcome_sheet or --outcome-sheet."
+_FRACTION_OF_A_SECOND = r"^\d{4}-\d\d-\d\d \d\d:\d\d:\d\d\.\d+$"
 
 
 def read_sheet(raw: bytes, sheet: str | None, name: str) -> tuple[pl.DataFrame, int, list[str]]:
@@ -36,7 +38,7 @@ def read_sheet(raw: bytes, sheet: str | None, name: str) -> tuple[pl.DataFrame, 
         reason = str(cause).partition("\n")[0]
         raise DataError(f"{name} is not a readable workbook: {reason}") from None
     text, header = tables[title]
-    rows = pl.DataFrame([_unrounded(cells, exact[cells.name]) for cells in text])
+    rows = pl.DataFrame([_to_the_second(_unrounded(cells, exact[cells.name])) for cells in text])
     others = [other for other in tables if other != title]
     notes = [f"{name}: read the sheet {title!r}, and not {some(others)}"] if others else []
     return rows.slice(header), header + 1, notes
@@ -54,7 +56,7 @@ def _tables(
 ) -> dict[str, tuple[pl.DataFrame, int]]:
     """The sheets that hold a table, each with its header's row."""
     if sheet is not None and sheet not in book.sheet_names:
-        raise DataError(f"{name} has no sheet {sheet!r}; it has {some(book.sheet_names)}")
+        raise DataError(f"{name} has no sheet {sheet!r}; it has {some(book.sheet_names)}. {_OTHER}")
     tables = {}
     for title in [sheet] if sheet else book.sheet_names:
         if title in ranges:
@@ -77,7 +79,7 @@ def _choose(tables: dict[str, tuple[pl.DataFrame, int]], name: str) -> str:
     if len(titles) > 1:
         raise DataError(
             f"{name} has tables on the sheets {some(titles)}. Choose one: "
-            f"{how_to_set('sheet', titles[0])}"
+            f"{how_to_set('sheet', titles[0])}. {_OTHER}"
         )
     return titles[0]
 
@@ -86,3 +88,13 @@ def _unrounded(cells: pl.Series, numbers: pl.Series) -> pl.Series:
     """The reader rounds the numbers that it turns into text."""
     rounded = (numbers != numbers.round()) & cells.cast(pl.Float64, strict=False).is_not_null()
     return numbers.cast(pl.String).zip_with(rounded.fill_null(False), cells)
+
+
+def _to_the_second(cells: pl.Series) -> pl.Series:
+    """Times are fractions of a day, so a column that was filled by adding hours drifts."""
+    drifting = cells.str.contains(_FRACTION_OF_A_SECOND).fill_null(False)
+    if not drifting.any():
+        return cells
+    times = cells.str.to_datetime("%Y-%m-%d %H:%M:%S%.f", strict=False).dt.round("1s")
+    rounded = times.dt.to_string("%Y-%m-%d %H:%M:%S").zip_with(drifting, cells)
+    return rounded if rounded.n_unique() == cells.n_unique() else cells

@@ -11,6 +11,7 @@ from typing import BinaryIO
 
 import polars as pl
 
+from ..._text import label_key
 from ...errors import ParameterError
 
 #: Text that a spreadsheet would run, and such text behind quotes, so that escaping can be undone.
@@ -88,6 +89,12 @@ def check_destination(
         raise ParameterError(f"cannot write {path}: there is no folder {target.parent}")
 
 
+def _as_text(durations: pl.Series) -> pl.Series:
+    """Spelled as labels are matched, so that a model knows them again."""
+    distinct = durations.drop_nulls().unique()
+    return durations.replace_strict(distinct, list(map(label_key, distinct)), default=None)
+
+
 def write_table(frame: pl.DataFrame, path: str | os.PathLike[str]) -> None:
     """Write CSV, TSV or Parquet, by the path's ending.
 
@@ -100,6 +107,7 @@ def write_table(frame: pl.DataFrame, path: str | os.PathLike[str]) -> None:
         if name.endswith(".parquet"):
             frame.write_parquet(file)
             return
+        frame = frame.with_columns(_as_text(it) for it in frame if it.dtype == pl.Duration)
         texts = [
             c for c, dtype in frame.schema.items() if dtype in (pl.String, pl.Categorical, pl.Enum)
         ]

@@ -20,7 +20,7 @@ from ..files.file_format import FileFormat
 from ..files.parallel import read_each
 from ..files.sources import is_path, load, stack
 from ..files.table import FILE, LINE, Table
-from ..inputs import load_all
+from ..inputs import load_observed
 from ..notes import not_used
 from . import legacy
 from .config import NO_LABEL, TARGET, TYPE, HubConfig
@@ -63,7 +63,7 @@ def hub_outcomes(hub: Hub, target: str | None, file_format: FileFormat | None) -
 def load_outcomes(source: Any, target: str | None, file_format: FileFormat | None) -> Table:
     """From a table, a file, a folder of partitions, or a hub's folder."""
     if not is_path(source) or not (folder := Path(source).expanduser()).is_dir():
-        return load_all(source, "the outcomes", file_format)
+        return load_observed(source, file_format)
     hub = Hub.around(folder.parent if folder.name == "target-data" else folder)
     if hub.root is None and _partitions(folder):
         return _read(folder, target, file_format)

@@ -9,11 +9,12 @@ import polars as pl
 
 from ... import _checks, _core
 from ..._data.rounds import Rounds
+from ..._text import some
 from ..._types import Floats
 from ...errors import DataError
 from ..files.columns import DATE_PARTS, HORIZONS, USUAL, among, first_of, how_to_give
 from ..files.table import Table
-from ..frames import by_level, headers_of
+from ..frames import by_level, headers_of, outcomes_beside
 from ..headers import Header, bound_columns, checked_levels, is_certain, is_nixtlas, read_headers
 from ..notes import not_used, warning
 from ..options import INTERVAL_OPTION, POINT_OPTION, TableOptions
@@ -28,6 +29,7 @@ _NO_MODELS = [
     *("period", "hour", "minute", "weekday", "day_of_week", *HORIZONS),
     *(name for part in DATE_PARTS.values() for name in part),
 ]
+_OUTCOME_WORD = re.compile(r"(?<![a-z])(actuals?|observed|reali[sz]ed|truth)(?![a-z])")
 OPTIONS = {"point_as_median": POINT_OPTION, "interval": INTERVAL_OPTION}
 
 
@@ -54,6 +56,15 @@ def without_bounds(table: Table, keep: Collection[str] = ()) -> Table:
     return table.holding(table.frame.drop(ends)).noted(note)
 
 
+def no_width(table: Table, bounds: Mapping[str, tuple[str, str]]) -> DataError | None:
+    if not bounds:
+        return None
+    return DataError(
+        f"the bounds {some(next(iter(bounds.values())))} of {table.name} do not say how wide their "
+        f"interval is. Give the width in percent, as in {how_to_give('interval', 80)}."
+    )
+
+
 def _holds_forecasts(table: Table, name: str) -> bool:
     is_index = among(name, _NO_MODELS) or (name == "X" and _counts_rows(table.frame[name]))
     return not is_index and table.holds_numbers(name)
@@ -69,6 +80,11 @@ def _is_standard_error(name: str, others: Collection[str]) -> bool:
     """As statsmodels has "mean_se" beside "mean". Alone, "load_SE" may be a model for Sweden."""
     found = re.fullmatch(r"(.+?)[\s_.-](?:se|stderr|std[\s_.]err(?:or)?)", name, re.IGNORECASE)
     return found is not None and found[1] in others
+
+
+def _may_be_outcomes(name: str) -> str:
+    advice = how_to_give("outcome", name)
+    return warning(f"{name!r} is read as a model. If it holds the outcomes, pass {advice}.")
 
 
 def _counts_rows(column: pl.Series) -> bool:
@@ -105,6 +121,7 @@ def reshape(
     interval: float | None = None,
 ) -> Long:
     """Every column of numbers that is neither a key nor the outcome holds forecasts."""
+    bounds = bound_columns(table.columns)
     if interval is None:
         table = without_bounds(table)
     outcome = outcome_column(table, options)
@@ -120,7 +137,7 @@ def reshape(
     bare = [name for name in bare if not _is_parameter(name, models)]
     bare = [name for name in bare if not _is_standard_error(name, bare)]
     if not headers and not bare:
-        raise DataError(f"{table.name} has no columns of forecasts")
+        raise no_width(table, bounds) or DataError(f"{table.name} has no columns of forecasts")
     levels = checked_levels(headers, table.name)
     cells: dict[str, tuple[str | None, float | None]] = {
         name: (header.prefix, levels[name]) for name, header in headers.items()
@@ -137,6 +154,10 @@ def reshape(
         if as_median and model in models and (model, 0.5) not in cells.values():
             cells[name] = (model, 0.5)
     table = without_points(table, [name for name in bare if name not in cells])
+    if outcome is None:
+        table = table.noted(
+            *(_may_be_outcomes(it) for it in points if _OUTCOME_WORD.search(it.lower()))
+        )
     long, value = melt(table, cells, outcome, None if headers else level)
     own = {"point_as_median": point_as_median, "interval": interval}
     return Long(long, LEVEL, value, own, {"expert": EXPERT}, spelt)
@@ -150,7 +171,8 @@ def _suffix_of(level: float) -> str:
 def model_columns(rounds: Rounds, predictions: Floats, name: str, layout: str) -> pl.DataFrame:
     """The keys, the outcomes, and the forecasts in columns that start with `name`."""
     levels, stated = rounds.levels, headers_of(rounds, layout)
-    extra = {} if np.isnan(rounds.observed).all() else {rounds.labels.outcome: rounds.observed}
+    known = not np.isnan(rounds.observed).all()
+    extra = outcomes_beside([name], rounds.labels.outcome, rounds.observed) if known else {}
     if levels.tolist() == [0.5] and not stated:
         return by_level(rounds, predictions, [name], extra)
     if levels[0] <= 0.5 <= levels[-1]:

@@ -9,14 +9,14 @@ from ..._data.rounds import Rounds
 from ..._text import some
 from ..._types import Floats
 from ...errors import DataError
-from ..files.columns import POINTS, USUAL, first_of, how_to_give
+from ..files.columns import POINTS, USUAL, first_of
 from ..files.table import Table
 from ..frames import by_level, headers_of
 from ..headers import bound_columns, checked_levels, read_headers
 from ..options import INTERVAL_OPTION, POINT_OPTION, TableOptions
 from ..reshape import EXPERT, LEVEL, Long, melt
 from ..roles import expert_column, outcome_column
-from .columns import checked_interval, without_points
+from .columns import checked_interval, no_width, without_points
 from .layout import Layout
 
 
@@ -94,12 +94,7 @@ def _split_off_point_experts(
 
 
 def _no_levels(table: Table) -> DataError:
-    if pair := next(iter(bound_columns(table.columns).values()), None):
-        return DataError(
-            f"the bounds {some(pair)} of {table.name} do not say how wide their interval is. "
-            f"Give the width in percent, as in {how_to_give('interval', 80)}."
-        )
-    return DataError(
+    return no_width(table, bound_columns(table.columns)) or DataError(
         f"{table.name} has no column that names a level, such as '0.1', 'q10' or 'p10'. "
         f"Its columns are {some(table.columns, 12)}."
     )
