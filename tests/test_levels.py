@@ -142,3 +142,86 @@ def test_a_wild_first_step_is_forgotten_once_a_second_shows_it(what):
     clean = loss().mean()
     (observed if what == "outcome" else points[..., 0])[0] *= 1000
     assert loss().mean() < 1.1 * clean
+
+
+@pytest.mark.parametrize("transform", [None, "log1p", "asinh"])
+def test_sparse_sales_get_intervals_that_score_as_well_as_conformal_ones(transform):
+    rng = np.random.default_rng(2)
+    sales = (rng.random((20, 200, 1)) < 0.1) * rng.integers(1, 200, (20, 200, 1))
+    before = np.roll(sales, 1, axis=1) * (np.arange(200) > 0)[:, None]
+    points = np.stack([before, before.cumsum(1) / np.arange(1, 201)[:, None]], -1)[:, :, :, None]
+    data, options = cl.Forecasts.from_arrays(points, sales, [0.5]), {"levels": WANTED, "lower": 0}
+    ours = cl.combine(data, transform=transform, pool=False, **options).predictions
+    theirs = cl.conformal(data, **options).predictions
+    ours, theirs = (losses(it, sales, WANTED)[:, 30:].mean() for it in (ours, theirs))
+    assert ours < 1.1 * theirs
+
+
+def test_a_wild_outcome_does_not_stretch_the_tail():
+    rng = np.random.default_rng(0)
+    observed, points = rng.normal(100, 1, 72), rng.normal(100, 0.5, (72, 3))
+    observed[60] = 1000
+    result = cl.combine(cl.Forecasts.from_arrays(points, observed), levels=[0.5, 0.99])
+    # Ten scales, of a scale that the same outcome raises less than threefold.
+    assert result.predictions.max() < 100 + 10 * 3
+
+
+def test_a_bias_on_a_trend_is_still_learned():
+    observed = np.arange(200.0) + np.random.default_rng(0).normal(0, 0.1, 200)
+    data = cl.Forecasts.from_arrays(np.arange(200.0)[:, None] - 5, observed)
+    close(cl.combine(data, "mean", levels=[0.4, 0.6]).predictions[-1], [[199, 199]], 0.3)
+
+
+def mix(steps):
+    """Two point experts, and one whose quantiles know when the noise is large."""
+    rng = np.random.default_rng(0)
+    centre, scale = rng.normal(100, 10, steps), rng.choice([1, 20], steps)
+    rows = [(t, name, None, rng.normal(centre[t], 0.1)) for t in range(steps) for name in "ab"]
+    for t, middle in enumerate(rng.normal(centre, 2)):
+        rows += [(t, "q", it, stats.norm.ppf(it, middle, scale[t])) for it in (0.1, 0.5, 0.9)]
+    columns = ["time", "model", "quantile", "value"]
+    forecasts = pl.DataFrame(rows, columns, orient="row", infer_schema_length=None)
+    return forecasts, pl.DataFrame({"time": range(steps), "y": rng.normal(centre, scale)})
+
+
+def test_in_a_mix_importance_is_the_loss_of_really_dropping_an_expert():
+    data, options = cl.Forecasts.read(*mix(150)), {"levels": [0.1, 0.5, 0.9]}
+    whole, without = (
+        cl.combine(it, **options).summary()["loss"][0] for it in (data, data.drop(experts="q"))
+    )
+    best = cl.importance(data, **options).row(0, named=True)
+    assert best["expert"] == "q"
+    close(best["importance"], without - whole)
+
+
+@pytest.mark.parametrize("retired", [False, True])
+def test_a_mix_without_its_quantiles_issues_the_median_and_says_so(retired):
+    forecasts, observed = mix(11)
+    gap = forecasts.filter((pl.col("time") < 10) | (pl.col("model") != "q"))
+    with pytest.warns(cl.DataWarning, match=r"no expert has quantiles in 1 cell.*time=10"):
+        expected = cl.combine(cl.Forecasts.read(gap, observed), levels=[0.1, 0.5]).predictions[-1]
+    model = cl.Combiner(levels=[0.1, 0.5])
+    model.run(cl.Forecasts.read(forecasts.filter(pl.col("time") < 10), observed))
+    model.retire(experts=["q"] * retired)
+    with pytest.warns(cl.DataWarning, match="no expert has quantiles"):
+        found = model.predict((forecasts if retired else gap).filter(time=10)).predictions[0]
+    same(found, expected)
+    assert np.isnan(found).tolist() == [[True, False]]
+
+
+def test_a_model_of_one_level_never_takes_on_that_of_points():
+    forecasts, observed = mix(11)
+    model = cl.Combiner(levels=[0.9])
+    model.run(cl.Forecasts.read(forecasts.filter(pl.col("time") < 10), observed))
+    with pytest.raises(cl.DataError, match="these are all point forecasts"):
+        model.predict(forecasts.filter(pl.col("model") != "q", time=10), on_new="add")
+
+
+def test_a_model_of_points_takes_the_median_of_an_expert_who_starts_to_give_quantiles():
+    forecasts, observed = mix(11)
+    points = forecasts.filter(pl.col("quantile").fill_null(0.5) == 0.5).drop("quantile")
+    model = cl.Combiner(levels=[0.1, 0.9])
+    model.run(cl.Forecasts.read(points.filter(pl.col("time") < 10), observed))
+    expected = model.predict(points.filter(time=10), dry_run=True).predictions
+    same(model.predict(forecasts.filter(time=10)).predictions, expected)
+    assert model.predict(points.filter(time=9).with_columns(time=11)).predictions.shape[-1] == 2

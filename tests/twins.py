@@ -338,7 +338,7 @@ def spread(case, centre, levels):
     normal = binned(ROOT * norm.ppf((np.arange(2000)[:, None] + 0.5) / 2000)).mean(0) * 10
     bins, ridge = 0 * normal, Ridge(marginals, 8, 10, 6)
     past = [
-        [{"error": [], "gap": [], "centre": [], "far": []} for _ in range(marginals)]
+        [{"error": [], "gap": [], "centre": [], "far": [], "range": []} for _ in range(marginals)]
         for _ in range(series)
     ]
     (age, surprise), (scale, factor, trust) = (
@@ -367,9 +367,16 @@ def spread(case, centre, levels):
                     ("centre", centre[at]),
                 ):
                     own[name].append(value)
+                ends = case.observed[at] + 0.995 * (np.array(own["range"]) - case.observed[at])
+                own["range"] = [min([*ends, case.observed[at]]), max([*ends, case.observed[at]])]
                 own["far"].append(abs(centre[at] - mean(own["centre"])))
                 if trust[at]:
-                    bins += binned(miss / scale[at]) * trust[at] ** 2 * len(come) / series
+                    bins += (
+                        binned(np.clip(miss / scale[at], -10, 10))
+                        * trust[at] ** 2
+                        * len(come)
+                        / series
+                    )
                     ridge.add(d, x[at], factor[at] + error / scale[at] - 1, trust[at] / series)
         fit, mass = ridge.fit(), np.r_[0, (bins + normal).cumsum()]
         edges = np.r_[grid, grid[-1] + grid[1] - grid[0]] - (grid[1] - grid[0]) / 2
@@ -402,4 +409,9 @@ def spread(case, centre, levels):
                 learned *= erring[d] or not own["error"]
                 scale[at] = (learned or ROOT * disagreement[at]) * np.exp(factor[at])
                 found[at] = centre[at] + scale[at] * shape
+                if trust[at]:
+                    ends, score = [*own["range"], centre[at]], norm.ppf(levels)
+                    low = min(ends) + ROOT * learned * np.minimum(score, -1)
+                    high = max(ends) + ROOT * learned * np.maximum(score, 1)
+                    found[at] = found[at].clip(low, high)
     return found

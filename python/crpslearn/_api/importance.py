@@ -1,6 +1,7 @@
 """`importance`: what each expert adds to the combination."""
 
 import math
+import warnings
 from collections.abc import Callable, Mapping
 from functools import cache
 from itertools import combinations
@@ -20,9 +21,8 @@ from .._runtime import reporter
 from .._spec.options import CombineOptions, split_options
 from .._stages.presets import Specification
 from .._types import Floats
-from ..errors import DataError
+from ..errors import DataError, DataWarning
 from .combiner import combine
-from .levels import on_levels
 
 #: The summed loss of some experts' combination, by step.
 Losses = Callable[[frozenset[int]], Floats]
@@ -76,7 +76,7 @@ def importance(
     pairs = (_checks.integer("samples", samples, 3) + 1) // 2
     random = np.random.default_rng(_checks.integer("seed", seed))
     saved, resources = split_options(options)
-    rounds = on_levels(rounds_in(data), saved, None, resources.threads)
+    rounds = rounds_in(data)
     count = len(rounds.labels.experts)
     if count < 2:
         raise DataError("importance compares experts, and the data have only one")
@@ -151,7 +151,9 @@ def _losses_of_subsets(
         if len(kept) < len(names):
             part = rounds.of_experts(rounds.values[..., kept], [names[index] for index in kept])
             own = _for_experts(options, kept, names)
-            predictions = combination_in(combine(Forecasts(part), params, **own)).predictions
+            # The gaps that a subset leaves are no fault of the data.
+            with warnings.catch_warnings(action="ignore", category=DataWarning):
+                predictions = combination_in(combine(Forecasts(part), params, **own)).predictions
         cells = by_cell(predictions)
         return by_step(np.where(np.isnan(cells), single, cells))
 

@@ -113,12 +113,19 @@ def _like_the_last(data: Any, observed: Any, schema: Schema, overrides: dict[str
 def _in_another_layout(
     inputs: Inputs, observed: Any, options: dict[str, Any], schema: Schema
 ) -> Rounds | None:
-    """The tables in the layout that they show, if that gives experts that the model knows."""
+    """The tables in the layout and levels that they show, if the model knows an expert there."""
     with suppress(DataError, ParameterError):
         rounds = read_any(inputs, observed, None, options)
         layout, experts = rounds.labels.layout, rounds.labels.experts.keys
-        if layout != schema.layout and set(experts) & set(schema.experts):
+        if not set(experts) & set(schema.experts):
+            return None
+        if layout != schema.layout:
             return rounds.noted(f"the layout is now {layout}, and was {schema.layout}")
+        # A model of points may be handed quantiles on some days.
+        if len(schema.levels) == 1 and rounds.labels.options.get("level") != schema.options.get(
+            "level"
+        ):
+            return rounds.noted("the table has gained or lost its column of levels")
     return None
 
 

@@ -88,7 +88,13 @@ def _on_levels(rounds: Rounds, has_level: Bools, were_chosen: bool) -> Iterator[
             f"{some(levels[wanted[:, 0] & ~has_level[:, expert]].tolist(), 4)}"
             for expert in np.flatnonzero(lacking)[:4]
         )
-        if not labels.options.get("interpolate"):
+        if (first == last)[lacking].all():
+            yield warning(
+                f"{lacking.sum()} of {len(judged)} experts lack some levels and have only one: "
+                f"{gaps}. They count as missing there, unless levels= or --levels names the levels "
+                "to issue. If they are point forecasts, leave their level empty."
+            )
+        elif not labels.options.get("interpolate"):
             yield warning(
                 f"{lacking.sum()} of {len(judged)} experts lack some levels and count as missing "
                 f"there: {gaps}. Pass {how_to_give('interpolate', True)}, to fill levels between "

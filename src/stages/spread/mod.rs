@@ -11,7 +11,7 @@ use itertools::izip;
 use serde::Deserialize;
 
 use super::regression::{self, Regression};
-use super::{Arrays, Stage, Stretch};
+use super::{Arrays, LARGEST_ERROR, Stage, Stretch, normal_score};
 use crate::error::{Result, expect_length};
 use crate::parallel;
 use scale::{FEATURES, LINE, Line, PAST, Past};
@@ -43,6 +43,7 @@ impl Stage for Spread {
             by_round,
         );
         let normal = shape::normal();
+        let scores: Vec<f64> = self.levels.iter().map(|&it| normal_score(it)).collect();
         parallel::each(by_group, |(schedule, sums, bins, past, (mut lines, mut issued))| {
             let mut regression = Regression::new(&self.regression, sums, marginals);
             let (mut shape, mut quantiles) = (Shape { bins, normal: &normal }, vec![0.0; levels]);
@@ -68,7 +69,10 @@ impl Stage for Spread {
                                 line.trust * arrival.importance,
                             );
                             // A scale from a few errors can be far too small, and would stretch the tails.
-                            shape.add(error, line.trust * weight * step.arrivals.len() as f64);
+                            shape.add(
+                                error.clamp(-LARGEST_ERROR, LARGEST_ERROR),
+                                line.trust * weight * step.arrivals.len() as f64,
+                            );
                             regression.add(d, &line.features, line.working_response(error), weight);
                         }
                     }
@@ -87,8 +91,9 @@ impl Stage for Spread {
                         lines.iter_mut().zip(issued[position].chunks_mut(levels)).enumerate()
                     {
                         line.rescale(regression.predict(d, &line.features));
-                        for (issued, quantile) in issued.iter_mut().zip(&quantiles) {
-                            *issued = line.centre + line.scale * quantile;
+                        for (issued, quantile, &score) in izip!(issued, &quantiles, &scores) {
+                            *issued =
+                                past[d].limit(line, line.centre + line.scale * quantile, score);
                         }
                     }
                 }

@@ -2,7 +2,7 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::stages::{DEVIATION_OVER_ERROR, LARGEST_ERROR, absolute_error};
+use crate::stages::{Bounds, DEVIATION_OVER_ERROR, LARGEST_ERROR, absolute_error};
 
 pub const FEATURES: usize = 8;
 pub const LINE: usize = size_of::<Line>() / size_of::<f64>();
@@ -43,6 +43,8 @@ pub struct Past {
     centre: Mean,
     /// The centre's absolute distance from its own mean.
     distance: Mean,
+    /// The lowest and the highest outcome, which fade as the slow error does.
+    range: [f64; 2],
 }
 
 /// A discounted sum and count.
@@ -74,6 +76,19 @@ impl Line {
 }
 
 impl Past {
+    /// Where errors are rare and large, as in sparse sales, the scale and the shape may both be
+    /// high at once. So a quantile passes the outcomes so far, and the centre, by no more than a
+    /// normal one with the running error would. One deviation is always allowed, for a bias.
+    pub fn limit(&self, line: &Line, quantile: f64, normal_score: f64) -> f64 {
+        if line.trust == 0.0 {
+            return quantile;
+        }
+        let deviation = DEVIATION_OVER_ERROR * line.scale / line.log_factor.exp();
+        let low = self.range[0].min(line.centre) + deviation * normal_score.min(-1.0);
+        let high = self.range[1].max(line.centre) + deviation * normal_score.max(1.0);
+        Bounds(low, high).clip(quantile)
+    }
+
     pub fn remember(&mut self, line: &Line, outcome: f64, age: usize) {
         if line.centre.is_nan() {
             return;
@@ -86,6 +101,9 @@ impl Past {
         if self.errors[1].1 == 1.0 && error > 0.0 && self.errors[1].0 > WILD * error {
             *self = Self::zeroed();
         }
+        let faded = |end: f64| outcome + KEEP[2] * (end - outcome);
+        let [low, high] = if self.errors[1].1 > 0.0 { self.range.map(faded) } else { [outcome; 2] };
+        self.range = [low.min(outcome), high.max(outcome)];
         (self.age, self.surprise) = (age as f64, ratio(error, self.errors[1].value()));
         self.errors.iter_mut().zip(KEEP).for_each(|(mean, keep)| mean.add(error, keep));
         self.disagreement.add(line.disagreement, KEEP[1]);
