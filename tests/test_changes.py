@@ -1,7 +1,7 @@
 """A live model in a world that changes: experts, series, marginals and levels come and go."""
 
 import pickle
-from datetime import datetime
+from datetime import date, datetime
 
 import numpy as np
 import polars as pl
@@ -236,7 +236,9 @@ def test_one_teams_year_ahead_is_refused_by_name(days, others):
 def test_a_year_behind_names_its_team_and_a_break_for_all_is_noted():
     model = trained()
     with pytest.raises(cl.DataError, match="from 'c'"):
-        model.predict(pl.concat([forecasts(8, "ab"), forecasts(-357, "c")]))
+        model.predict(forecasts(-357, "c"))
+    with pytest.warns(cl.DataWarning, match="left out as past: the forecasts of 'c'"):
+        model.predict(pl.concat([forecasts(8, "ab"), forecasts(-357, "c")]), dry_run=True)
     assert "is far after 2024-01-08" in model.predict(forecasts(180, "ab")).data.notes[-1]
 
 
@@ -301,3 +303,31 @@ def test_a_model_takes_its_experts_in_another_layout():
 def test_a_layout_can_be_named_that_is_not_the_models():
     wide = forecasts(8, "xy").pivot("level", values="value")
     assert trained().read(wide, layout="wide").names == ["x", "y"]
+
+
+def teams(**days):
+    rows = [(date(2024, 1, day), name, day + ord(name) / 10) for name, day in days.items()]
+    return pl.DataFrame(rows, ["date", "model", "value"], orient="row")
+
+
+@pytest.fixture
+def on_the_ninth():
+    model = cl.Combiner()
+    for n in range(1, 10):
+        model.predict(teams(a=n, b=n, c=n))
+    return model
+
+
+@pytest.mark.filterwarnings("ignore:.*shares none")
+def test_one_teams_old_rows_do_not_stop_the_others(on_the_ninth):
+    expected = on_the_ninth.predict(teams(a=10, b=10), dry_run=True).to_polars()
+    with pytest.warns(cl.DataWarning, match="left out as past: the forecasts of 'c' for .*01-09"):
+        assert on_the_ninth.predict(teams(a=10, b=10, c=9)).to_polars().equals(expected)
+
+
+@pytest.mark.filterwarnings("ignore:.*shares none")
+def test_one_team_a_few_days_ahead_is_named(on_the_ninth):
+    with pytest.raises(cl.DataError, match="of 'c' are dated 2024-01-15"):
+        on_the_ninth.predict(teams(a=10, b=10, c=15))
+    both_days = pl.concat([teams(a=10, b=10, c=10), teams(c=11)])
+    assert on_the_ninth.predict(both_days).to_polars().height == 2

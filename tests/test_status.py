@@ -147,3 +147,12 @@ def test_names_stay_text_on_the_page_and_in_the_terminal(tmp_path):
     assert "<script>" not in page
     assert "&lt;script&gt;" in page
     assert "\x1b" not in str(model.status())
+
+
+@pytest.mark.parametrize("value", [5.0, 7.0, 12.0])
+def test_rounding_on_a_constant_series_is_no_loss(value):
+    model = cl.Combiner()
+    experts, observed = np.full((30, 1, 3, 3), value), np.full((30, 1), value)
+    result = model.run(cl.Forecasts.from_arrays(experts, observed, [0.1, 0.5, 0.9]))
+    assert "scored the same as equal weights" in str(result.summary())
+    assert model.status().alerts == []

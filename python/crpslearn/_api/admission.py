@@ -89,7 +89,8 @@ def _refuse_coarse(keys: list[str], schema: Schema) -> None:
     if keys == list(fine) and keys != list(fine.values()):
         raise DataError(
             f"the data have the {len(keys)} marginals of the coarse grid, and the model has moved "
-            f"to a finer one of {len(schema.marginals)}"
+            f"to a finer one of {len(schema.marginals)}. If that move was a mistake, undo it with "
+            "crpslearn rollback."
         )
 
 
@@ -174,6 +175,37 @@ def without_late_series(model: Model, rounds: Rounds) -> Rounds:
     )
 
 
+def without_stale_rows(model: Model, rounds: Rounds) -> Rounds:
+    """Leave out what a few experts send for times that are past, beside the others' new ones."""
+    if not model.states or rounds.time.min() == rounds.time.max():
+        return rounds
+    can, present = model.can_issue(rounds), rounds.survey[0] > 0
+    is_stale = ~can & (rounds.time < rounds.time[can].max(initial=NO_TIME))
+    senders = present[is_stale].any(axis=0)
+    if not is_stale.any() or 2 * senders.sum() > present.any(axis=0).sum():
+        return rounds
+    names = np.array(rounds.labels.experts.keys)[senders].tolist()
+    first = rounds.describe(int(is_stale.argmax()))
+    return rounds.take(np.flatnonzero(~is_stale)).noted(
+        notes.warning(
+            f"left out as past: the forecasts of {some(names)} for {first}. The other experts "
+            "have moved on. If their date is wrong, correct it and reissue with replace=True or "
+            "--replace."
+        )
+    )
+
+
+def _is_ahead_alone(rounds: Rounds, time: int, last: int) -> bool:
+    """Whether some experts have only times after `time`, and the others only new ones up to it."""
+    if time <= last:
+        return False
+    ahead, present = rounds.time > time, rounds.survey[0] > 0
+    if ahead.all() or not np.isin(rounds.series[ahead], rounds.series[~ahead]).all():
+        return False
+    theirs, others = present[ahead].any(axis=0), present[~ahead].any(axis=0)
+    return bool(theirs.sum() < others.sum() and not (theirs & others).any())
+
+
 def checked_for_gaps(model: Model, rounds: Rounds, is_history: bool = False) -> Rounds:
     """Refuse a leap in time that only a few experts make, which is likely a mistyped date.
 
@@ -191,6 +223,8 @@ def checked_for_gaps(model: Model, rounds: Rounds, is_history: bool = False) -> 
         is_leap[:-1] = False
         is_leap[-1] &= np.isnan(rounds.observed[rounds.time == times[-1]]).all()
     last = model.ledger.last_time.max(initial=NO_TIME)
+    if not is_history:
+        is_leap |= [_is_ahead_alone(rounds, time, last) for time in times[:-1]]
     for place in np.flatnonzero(is_leap & (times[1:] > last)):
         start, end = (describe_tick(kind, tick) for tick in times[place : place + 2])
         names, present = np.array(rounds.labels.experts.keys), rounds.survey[0] > 0
@@ -199,7 +233,7 @@ def checked_for_gaps(model: Model, rounds: Rounds, is_history: bool = False) -> 
         others = {*names[present.any(axis=0)].tolist(), *(model.schema.experts[k] for k in recent)}
         if 2 * len(leaping) <= len(others):
             raise DataError(
-                f"the forecasts of {some(sorted(leaping))} are dated {end}, far after {start}, "
+                f"the forecasts of {some(sorted(leaping))} are dated {end}, after {start}, "
                 "and the other experts' are not. Nothing was changed. Correct their dates, or if "
                 "they are right, give them to predict with allow_gap=True or --allow-gap."
             )

@@ -14,7 +14,7 @@ from .._model.contents import Contents
 from .._model.ledger import OWN
 from .._model.model import Model
 from .._model.track import CELLS, COMBINATION, EQUAL_WEIGHTS, MEDIAN, Track
-from .._result.losses import ratio
+from .._result.losses import ratio, rounding_of
 from .._spec.options import Options
 from .._text import shown, some
 from .._types import NO_TIME, Bools, Floats, Ints
@@ -205,7 +205,8 @@ def _alerts(
     if record.height:
         recent = record.row(0, named=True)
         ours, theirs, steps = recent["loss"], recent["equal_weights"], recent["steps"]
-        if steps >= _FEWEST_STEPS and ours > theirs * (1 + thresholds.behind_by + 1e-9):
+        rounding = rounding_of(contents.model.ledger.entries.latest)
+        if steps >= _FEWEST_STEPS and ours > theirs * (1 + thresholds.behind_by + 1e-9) + rounding:
             yield (
                 "fallen_behind",
                 f"the combination has fallen behind equal weights: its loss over the last {steps} "

@@ -99,7 +99,8 @@ def _issue(
     noted = len(rounds.labels.notes)
     before = admission.refined_for(model, rounds) if call.on_new == "refine" else model
     model, rounds = admission.admitted(before, rounds, call.on_new)
-    rounds = rounds if learn else admission.without_late_series(model, rounds)
+    if not learn:
+        rounds = admission.without_stale_rows(model, admission.without_late_series(model, rounds))
     raise_warnings(rounds.labels.notes[noted:])
     after, result = _issued(model, rounds, call.resources, call.awake, learn=learn, remember=True)
     if after is model:

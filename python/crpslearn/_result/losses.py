@@ -67,3 +67,9 @@ def evenly_spread(levels: Floats) -> bool:
 def crossing(quantiles: Floats) -> Bools:
     """Where a quantile lies below an earlier one; the levels are the third axis."""
     return np.asarray((quantiles < np.fmax.accumulate(quantiles, axis=2)).any(axis=2))
+
+
+def rounding_of(outcomes: Floats) -> float:
+    """The loss that rounding alone may give an exact forecast of these outcomes."""
+    known = abs(outcomes[~np.isnan(outcomes)])
+    return 1e-14 * float(np.median(known)) if len(known) else 0.0

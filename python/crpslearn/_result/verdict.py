@@ -11,7 +11,7 @@ from .._types import Floats
 from ..errors import DataError
 from .benchmarks import MEDIAN, benchmarks
 from .combination import Combination, first_scored
-from .losses import loss_sums
+from .losses import loss_sums, rounding_of
 from .significance import cosine_pvalue, least_steps
 
 
@@ -98,13 +98,14 @@ def comparisons(
     rounds, found = combination.rounds, {}
     group = np.maximum(rounds.step - first, -1)
     horizon = int(Forecasts(rounds).delay.max()) + 1
+    rounding = rounding_of(rounds.observed)
     for name, values in others.items():
         sums = loss_sums(
             rounds, values[..., None], group, combination.loss, reference=combination.predictions
         )
         ours, theirs, cells = sums.reference.ravel(), sums.loss.ravel(), sums.cells.ravel()
         # Differences of mere rounding must not look significant.
-        ours = np.where(abs(ours - theirs) <= 1e-12 * theirs, theirs, ours)
+        ours = np.where(abs(ours - theirs) <= 1e-12 * theirs + rounding * cells, theirs, ours)
         if cells.any():
             found[name] = Comparison(name, ours, theirs, cells, horizon)
     return found
