@@ -1,5 +1,6 @@
 """The `crpslearn` command."""
 
+import gc
 import io
 import os
 import sys
@@ -53,6 +54,8 @@ def _common(
 
 
 def main() -> None:
+    # Searching the imported modules for garbage takes a tenth of a short command's time.
+    gc.freeze()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
