@@ -275,3 +275,14 @@ def test_durations_are_written_as_text_that_keeps_their_order():
     frame = pl.DataFrame({"date": datetime(2024, 1, 1), "lead": leads, "value": [1.0, 2, 3, 4]})
     cl.combine(read(frame), "mean").write("out.csv")
     same(read("out.csv").experts.ravel(), [1, 2, 3, 4])
+
+
+def test_tiers_with_a_blank_row_and_empty_cells_at_the_ends():
+    lines = SAVED["models and levels"].to_csv().splitlines()
+    Path("f.csv").write_text(",\n".join([*lines[:2], "", *lines[2:], ""]))
+    same(read("f.csv").experts, read(SAVED["models and levels"]).experts)
+
+
+def test_outcomes_by_timestamp_may_have_no_rows_yet():
+    data = read(of_hours(date=HOURS.normalize(), hour=HOURS.hour), hourly(HOURS)[:0])
+    assert np.isnan(data.observed).all()

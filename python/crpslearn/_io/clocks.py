@@ -57,7 +57,7 @@ def cut_into_hours(
     """Timestamps as their days and, in a new column, their hours from 0. None if they are days."""
     table = table.holding(table.numbered().frame.filter(pl.col(column).is_not_null()))
     if table.frame.is_empty():
-        return None
+        return table.holding(table.frame.with_columns(pl.lit(0).alias(marginal)))
     calendar, places = table.calendar(column)
     if calendar.kind not in ("date", "instant") or not (calendar.ticks % DAY).any():
         return None
