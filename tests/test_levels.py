@@ -132,7 +132,7 @@ def test_one_level_of_quantile_forecasts_is_not_taken_for_a_point():
 
 
 @pytest.mark.parametrize("what", ["outcome", "expert"])
-def test_a_wild_first_step_is_forgotten_once_a_second_shows_it(what):
+def test_a_wild_first_step_leaves_no_trace(what):
     experts, observed = simulated(np.ones(2), 0, steps=32)
     points = experts[:, :, 4:5]
 
@@ -225,3 +225,55 @@ def test_a_model_of_points_takes_the_median_of_an_expert_who_starts_to_give_quan
     expected = model.predict(points.filter(time=10), dry_run=True).predictions
     same(model.predict(forecasts.filter(time=10)).predictions, expected)
     assert model.predict(points.filter(time=9).with_columns(time=11)).predictions.shape[-1] == 2
+
+
+def smoothed(sales):
+    """Four exponential smoothers' points for a panel of one marginal."""
+    rates, points = np.array([0.05, 0.15, 0.4, 0.9]), np.zeros((*sales.shape, 1, 4))
+    for t in range(1, sales.shape[1]):
+        points[:, t] = points[:, t - 1] + rates * (
+            sales[:, t - 1, :, None, None] - points[:, t - 1]
+        )
+    return points
+
+
+def launches():
+    starts = np.arange(30, 190, 20)[:, None, None]
+    return np.random.default_rng(0).poisson(100 * (np.arange(200)[:, None] > starts)) * 1.0
+
+
+@pytest.mark.parametrize("transform", ["log1p", "asinh"])
+def test_a_launch_stays_near_the_data_under_a_transform(transform):
+    sales = launches()
+    data = cl.Forecasts.from_arrays(smoothed(sales), sales, [0.5])
+    assert cl.combine(data, levels=WANTED, transform=transform).predictions.max() < 2 * sales.max()
+
+
+@pytest.mark.parametrize("are_points", [True, False])
+def test_one_wild_outcome_where_nothing_ever_erred_moves_nothing(are_points):
+    sales = launches()
+    experts = smoothed(sales)
+    if not are_points:
+        experts = experts + np.sqrt(experts) * stats.norm.ppf(WANTED)[:, None]
+    sales[-1, 80] = 999_999
+    data = cl.Forecasts.from_arrays(experts, sales, [0.5] if are_points else WANTED)
+    assert not cl.combine(data, levels=WANTED).predictions[-1, :170].any()
+
+
+def test_errors_that_recur_far_out_do_stretch_the_tail():
+    rng = np.random.default_rng(0)
+    sales = (rng.random((10, 500, 1)) < 0.1) * (1.0 + rng.poisson(3, (10, 500, 1)))
+    found = cl.combine(cl.Forecasts.from_arrays(smoothed(sales), sales, [0.5]), levels=[0.5, 0.99])
+    assert (sales <= found.predictions[..., 1])[:, 200:].mean() > 0.97
+
+
+def test_the_width_settles_after_a_change_of_units_that_is_seen_late():
+    experts, observed = simulated(np.ones(3), 0, steps=200)
+    points, unit = experts[:, :, 4:5], np.where(np.arange(200) < 100, 1, 1000)[:, None]
+
+    def width(points, observed):
+        data = cl.Forecasts.from_arrays(points, observed, [0.5], delay=14)
+        return np.ptp(cl.combine(data, levels=[0.1, 0.9]).predictions[150:], axis=2).mean()
+
+    ratio = width(points * unit[..., None, None], observed * unit) / width(points, observed)
+    assert 500 < ratio < 2000

@@ -62,3 +62,10 @@ def test_the_energy_score_follows_its_definition(price_data):
     assert scores[-1] == pytest.approx(
         cdist(paths, outcome).mean() - cdist(paths, paths).mean() / 2
     )
+
+
+def test_steps_that_gaps_leave_without_paths_are_warned_of():
+    case = make(12)
+    case.observed[:, 1] = np.nan
+    with pytest.warns(cl.DataWarning, match="8 of 12 forecasts get no scenarios"):
+        assert np.isnan(cl.scenarios(cl.combine(case.data()), count=4).values).all()

@@ -118,9 +118,21 @@ def test_the_transform_and_the_bounds(name, forward, back):
     case = replace(case, experts=np.exp(case.experts), observed=np.exp(case.observed))
     moved = case.data(experts=forward(case.experts), observed=forward(case.observed))
     expected = back(cl.combine(moved, lower=forward(0.3), upper=forward(4)).predictions)
+    expected = twins.in_range(case, expected, forward, back)
     found = cl.combine(case.data(), transform=name, lower=0.3, upper=4).predictions
     close(found, expected)
     assert 0.3 <= found.min() < found.max() <= 4
+
+
+def test_the_range():
+    case, levels = make(30, 2, 1, 2, series=2, delay=[0, 2]), [0.001, 0.5, 0.999]
+    case = replace(case, experts=np.exp(case.experts), observed=np.exp(case.observed))
+    moved = case.data(experts=np.log1p(case.experts), observed=np.log1p(case.observed))
+    free = cl.combine(moved, levels=levels).predictions
+    free = np.sign(free) * np.expm1(abs(free))
+    expected = twins.in_range(case, free, np.log1p, np.expm1)
+    assert abs(expected - free).max() > 1
+    close(cl.combine(case.data(), levels=levels, transform="log1p").predictions, expected)
 
 
 @pytest.mark.parametrize("seed", range(4))

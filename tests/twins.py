@@ -1,6 +1,7 @@
 """The stages again, in plain NumPy over a dense (series, step, marginal, …) panel in one pool."""
 
 import warnings
+from collections import defaultdict
 
 import numpy as np
 from scipy.optimize import isotonic_regression
@@ -193,10 +194,25 @@ def blend(case, rivals, importance, start=(), evidence=None, cap=None, overlap=F
     return found
 
 
+class Errors(list):
+    """Absolute errors, of which the first only limits the second."""
+
+    first = 0
+
+    def add(self, error, unit, keep):
+        if error and not self.first:
+            self.first = error
+        elif error:
+            own = np.divide(*sums(self, keep)) if any(self) else self.first
+            self.append(min(error, 10 * (unit or own)))
+        else:
+            self.append(0)
+
+
 def calibrate(case, forecast, rate):
     series, steps, marginals, _ = forecast.shape
     issued, units = forecast.copy(), np.zeros(forecast.shape[:3])
-    offsets, errors = np.zeros(forecast.shape[2:]), np.zeros((series, marginals, 2))
+    offsets, errors = np.zeros(forecast.shape[2:]), defaultdict(Errors)
     for t in range(steps):
         excess, counts = np.zeros(offsets.shape), np.zeros((marginals, 2))
         for s, e, known in arrivals(case, t):
@@ -206,15 +222,15 @@ def calibrate(case, forecast, rate):
                 if unit:
                     excess[d] += np.where(np.isnan(miss), 0, (miss >= 0) - case.levels) / series
                 if not np.isnan(miss).all():
-                    error = min(np.nanmean(abs(miss)), 10 * unit or np.inf)
-                    errors[s, d] = 0.9 * errors[s, d] + [error, 1]
+                    errors[s, d].add(np.nanmean(abs(miss)), unit, 0.9)
         active = sum(with_unit / come if come else 1 for with_unit, come in counts)
         offsets -= rate * (0.7 * excess.sum(0) / max(active, 1) + 0.3 * excess)
         for s, d in np.ndindex(series, marginals):
             has = ~np.isnan(forecast[s, t, d])
             if has.any():
                 line, z = forecast[s, t, d, has], norm.ppf(case.levels[has])
-                running = ROOT * errors[s, d, 0] / max(errors[s, d, 1], 1)
+                total, count = sums(errors[s, d], 0.9)
+                running = ROOT * total / max(count, 1)
                 units[s, t, d] = np.ptp(line) / np.ptp(z) if np.ptp(line) > 1e-9 else running
                 issued[s, t, d, has] = isotonic_regression(
                     line + units[s, t, d] * offsets[d, has]
@@ -259,7 +275,9 @@ def shift(case, forecast):
     centre, z = forecast[..., middle], norm.ppf(case.levels) - norm.ppf(case.levels[middle])
     unit, found = np.zeros(centre.shape), np.zeros(centre.shape)
     x, ridge = np.zeros((*centre.shape, 10 + experts)), Ridge(marginals, 10 + experts, 30, 3)
-    errors, sizes = ([[[] for _ in range(marginals)] for _ in range(series)] for _ in range(2))
+    errors, sizes = (
+        [[Errors() for _ in range(marginals)] for _ in range(series)] for _ in range(2)
+    )
     age, last, outcome = np.zeros((3, series, marginals))
     for t in range(steps):
         ridge.begin(come := list(arrivals(case, t)))
@@ -269,7 +287,7 @@ def shift(case, forecast):
                 miss, own = outcome[s, d] - centre[s, e, d], unit[s, e, d]
                 if not np.isnan(miss):
                     last[s, d] = np.clip(miss / own, -3, 3) if own else 0
-                    sizes[s][d].append(min(abs(miss), 10 * own or np.inf))
+                    sizes[s][d].add(abs(miss), own, 0.95)
                 if own:
                     errors[s][d].append(last[s, d])
                     residual = max(abs(miss / own - found[s, e, d]), 0.4)
@@ -336,6 +354,7 @@ def spread(case, centre, levels):
         return min(size / usual, 20) if usual > 1e-12 else 1
 
     normal = binned(ROOT * norm.ppf((np.arange(2000)[:, None] + 0.5) / 2000)).mean(0) * 10
+    first = np.zeros((series, marginals))
     bins, ridge = 0 * normal, Ridge(marginals, 8, 10, 6)
     past = [
         [{"error": [], "gap": [], "centre": [], "far": [], "range": []} for _ in range(marginals)]
@@ -349,6 +368,8 @@ def spread(case, centre, levels):
     for t in range(steps):
         ridge.begin(come := list(arrivals(case, t)))
         bins *= 1 - 2**-8 * bool(come)
+        reached = grid[::-1][:128][(bins + bins[::-1])[:128].cumsum() > 1.5]
+        largest = max(10, np.sinh(reached.max(initial=0)) / 2)
         for s, e, known in come:
             errs = (abs(case.observed - centre)[s, e, known] > 0).any()
             if errs and not any(any(own["error"]) for own in past[s]):
@@ -357,9 +378,16 @@ def spread(case, centre, levels):
             for d in known[~np.isnan(centre[s, e, known])]:
                 at, own = (s, e, d), past[s][d]
                 miss = case.observed[at] - centre[at]
-                error = min(abs(miss), 10 * scale[at]) if trust[at] else abs(miss)
-                if len(own["error"]) == 1 and own["error"][0] > 100 * error > 0:
-                    own = past[s][d] = {name: [] for name in own}
+                error, running = abs(miss), mean(own["error"])
+                issued_with = scale[at] / np.exp(factor[at])
+                weight = trust[at] * min(1, 1.5 * issued_with / running) ** 2 if trust[at] else 0
+                if running:
+                    error = min(error, 10 * max(running, scale[at] * (trust[at] > 0)))
+                elif first[s, d]:
+                    error = min(error, 10 * first[s, d])
+                elif error:
+                    first[s, d] = error
+                    continue
                 age[s, d], surprise[s, d] = t - e, ratio(error, mean(own["error"]))
                 for name, value in (
                     ("error", error),
@@ -371,13 +399,10 @@ def spread(case, centre, levels):
                 own["range"] = [min([*ends, case.observed[at]]), max([*ends, case.observed[at]])]
                 own["far"].append(abs(centre[at] - mean(own["centre"])))
                 if trust[at]:
-                    bins += (
-                        binned(np.clip(miss / scale[at], -10, 10))
-                        * trust[at] ** 2
-                        * len(come)
-                        / series
-                    )
-                    ridge.add(d, x[at], factor[at] + error / scale[at] - 1, trust[at] / series)
+                    held = np.clip(miss / scale[at], -largest, largest)
+                    bins += binned(held) * trust[at] * weight * len(come) / series
+                    response = factor[at] + min(abs(miss) / scale[at], 10) - 1
+                    ridge.add(d, x[at], response, weight / series)
         fit, mass = ridge.fit(), np.r_[0, (bins + normal).cumsum()]
         edges = np.r_[grid, grid[-1] + grid[1] - grid[0]] - (grid[1] - grid[0]) / 2
         shape = np.sinh(np.interp(np.array(levels) * mass[-1], mass, edges)) / 4
@@ -414,4 +439,21 @@ def spread(case, centre, levels):
                     low = min(ends) + ROOT * learned * np.minimum(score, -1)
                     high = max(ends) + ROOT * learned * np.maximum(score, 1)
                     found[at] = found[at].clip(low, high)
+    return found
+
+
+def in_range(case, forecast, forward, back):
+    """The forecast, held near the experts and the outcomes, whose extremes fade on their scale."""
+    found, seen = forecast.copy(), {}
+    for t in range(forecast.shape[1]):
+        for s, e, known in arrivals(case, t):
+            for d in known:
+                new = forward(case.observed[s, e, d])
+                ends = [new + (1 - 2**-8) * (end - new) for end in seen.get((s, d), [])]
+                seen[s, d] = min([*ends, new]), max([*ends, new])
+        for (s, d), ends in seen.items():
+            known = np.r_[back(np.array(ends)), case.experts[s, t, d].ravel()]
+            low, high = np.nanmin(known), np.nanmax(known)
+            margin = np.ptp([low, 0, high]) / 2
+            found[s, t, d] = found[s, t, d].clip(low - margin, high + margin)
     return found

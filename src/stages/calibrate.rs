@@ -7,7 +7,7 @@
 use itertools::izip;
 use serde::Deserialize;
 
-use super::{Arrays, DEVIATION_OVER_ERROR, LARGEST_ERROR, Stage, Stretch};
+use super::{Arrays, DEVIATION_OVER_ERROR, Stage, Stretch, add_error};
 use crate::error::Result;
 use crate::parallel;
 use crate::simd::with_best_instructions;
@@ -118,9 +118,12 @@ impl Group<'_, '_> {
                 let (error, count) = sums;
                 if count > 0.0 {
                     let running = self.running_error(arrival.round, d);
-                    let most = if guarded && unit > 0.0 { LARGEST_ERROR * unit } else { f64::MAX };
-                    running[0] = (1.0 - error_decay) * running[0] + (error / count).min(most);
-                    running[1] = (1.0 - error_decay) * running[1] + 1.0;
+                    if guarded {
+                        add_error(running, error / count, unit, 1.0 - error_decay);
+                    } else {
+                        running[0] = (1.0 - error_decay) * running[0] + error / count;
+                        running[1] = (1.0 - error_decay) * running[1] + 1.0;
+                    }
                 }
             }
         }

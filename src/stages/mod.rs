@@ -8,6 +8,7 @@ mod blend;
 mod calibrate;
 mod correct;
 mod fence;
+mod range;
 mod regression;
 mod score;
 mod spread;
@@ -38,6 +39,28 @@ fn absolute_error(forecast: f64, outcome: f64) -> f64 {
     Some((outcome - forecast).abs()).filter(|&it| it > 1e-12 * forecast.abs()).unwrap_or(0.0)
 }
 
+/// Adds an error to a discounted sum and count. A first error has no unit to be held to, so it only
+/// limits the second, and waits for that as a negative sum.
+#[inline(always)]
+fn add_error(running: &mut [f64], error: f64, unit: f64, keep: f64) {
+    let (sum, count) = (running[0], keep * running[1] + 1.0);
+    if sum <= 0.0 && error == 0.0 {
+        running[1] = count;
+    } else if sum == 0.0 {
+        running[0] = -error;
+    } else {
+        let unit = if unit > 0.0 {
+            unit
+        } else if sum < 0.0 {
+            -sum
+        } else {
+            sum / running[1]
+        };
+        running[0] = keep * sum.max(0.0) + error.min(LARGEST_ERROR * unit);
+        running[1] = count;
+    }
+}
+
 pub trait Stage {
     fn run(&self, stretch: &Stretch, arrays: &mut Arrays) -> Result<()>;
 }
@@ -53,6 +76,7 @@ pub fn read<'de, D: serde::Deserializer<'de>>(
         "calibrate" => Box::new(calibrate::Calibrate::deserialize(settings)?),
         "correct" => Box::new(correct::Correct::deserialize(settings)?),
         "fence" => Box::new(fence::Fence::deserialize(settings)?),
+        "range" => Box::new(range::Range::deserialize(settings)?),
         "score" => Box::new(score::Score::deserialize(settings)?),
         "spread" => Box::new(spread::Spread::deserialize(settings)?),
         _ => return Err(serde::de::Error::custom(format!("there is no stage {kind:?}"))),

@@ -1,5 +1,6 @@
 """Joint scenarios: the combined marginals, tied together by a template's ranks."""
 
+import warnings
 from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Any
@@ -22,7 +23,7 @@ from .._io.options import TableOptions
 from .._result.result import Result, combination_in
 from .._runtime import require_memory
 from .._types import Floats, Ints
-from ..errors import DataError
+from ..errors import DataError, DataWarning
 from ..evaluate import energy_score
 
 
@@ -90,6 +91,9 @@ def scenarios(result: Result, template: Any = None, *, count: int = 50) -> Scena
             remembers too few outcomes.
         MemoryLimitError: The paths would not fit in memory.
 
+    Warns:
+        DataWarning: Gaps in the outcomes leave over a tenth of the steps without paths.
+
     Example:
         >>> import crpslearn as cl
         >>> data = cl.Forecasts.from_long(*cl.simulate_prices(30))
@@ -102,7 +106,7 @@ def scenarios(result: Result, template: Any = None, *, count: int = 50) -> Scena
         raise DataError("scenarios need at least two levels; a point forecast has no spread")
     if template is None:
         count, live = _checks.integer("count", count, 1), combination.trace.with_earlier
-        paths = _remembered_outcomes(*live(), count) if live else _past_outcomes(rounds, count)[0]
+        paths = _remembered_outcomes(*live(), count) if live else _outcomes_in(rounds, count)
     else:
         paths = (
             _from_array(rounds, template)
@@ -134,8 +138,20 @@ def _quantiles_at(quantiles: Floats, levels: Floats, wanted: Floats) -> Floats:
     return mapped
 
 
+def _outcomes_in(rounds: Rounds, count: int) -> Floats:
+    paths, _, lost = _past_outcomes(rounds, count)
+    if lost > len(paths) / 10:
+        warnings.warn(
+            f"{lost:,} of {len(paths):,} forecasts get no scenarios, since too many earlier steps "
+            "lack some of their outcomes. Pass a smaller count or a template, or fill the gaps.",
+            DataWarning,
+            stacklevel=3,
+        )
+    return paths
+
+
 def _remembered_outcomes(rounds: Rounds, wanted: Ints, count: int) -> Floats:
-    paths, most = _past_outcomes(rounds, count)
+    paths, most, _ = _past_outcomes(rounds, count)
     if most < count:
         fewer = f"count={most}, " * (most > 0)
         raise DataError(
@@ -145,8 +161,8 @@ def _remembered_outcomes(rounds: Rounds, wanted: Ints, count: int) -> Floats:
     return paths[wanted]
 
 
-def _past_outcomes(rounds: Rounds, count: int) -> tuple[Floats, int]:
-    """The paths, and the most that any round could have had."""
+def _past_outcomes(rounds: Rounds, count: int) -> tuple[Floats, int, int]:
+    """The paths, the most that any round could have had, and the rounds that gaps left without."""
     timeline = Timeline.of(rounds, pooled=False)
     outcomes = rounds.reported.copy()
     require_memory(5 * count * outcomes.nbytes, f"{count:,} scenarios a step", "Ask for fewer.")
@@ -159,14 +175,16 @@ def _past_outcomes(rounds: Rounds, count: int) -> tuple[Floats, int]:
         )
     known_from = timeline.due.max(axis=1)
     paths = np.full((len(outcomes), count, outcomes.shape[1]), np.nan)
-    most = 0
+    most, is_partial, lost = 0, ~complete & (timeline.due >= 0).any(axis=1), 0
     for round_, step in enumerate(timeline.step):
         earlier = slice(round_ - step, round_)
         known = outcomes[earlier][complete[earlier] & (known_from[earlier] <= step)]
         if len(known) >= count:
             paths[round_] = known[-count:]
+        elif len(known) + (is_partial[earlier] & (known_from[earlier] <= step)).sum() >= count:
+            lost += 1
         most = max(most, len(known))
-    return paths, most
+    return paths, most, lost
 
 
 def _from_array(rounds: Rounds, template: Any) -> Floats:

@@ -20,6 +20,7 @@ from .calibrate import Calibrate
 from .correct import Correct
 from .fence import Fence
 from .learn import Learn
+from .range import Range
 from .recipe import Recipe
 from .score import Score
 from .spread import Spread
@@ -175,6 +176,8 @@ def _parts(
     elif options.calibrate or (auto and options.calibrate is None and options.loss == "quantile"):
         yield auto.get("calibration", (*_TRACKERS_1, _GATE_1))
     if options.transform:
+        if auto or options.correct or options.calibrate or options.levels:
+            yield (Range(options.transform),)
         yield (Transform(options.transform, back=True),)
     if options.lower is not None or options.upper is not None:
         yield (Bounds(),)

@@ -9,7 +9,7 @@ from .stage import Arrays, Axes, Stage
 from .stretch import Stretch
 
 #: The lengths of `src/stages/spread`.
-_SUMS, _BINS, _LINE, _PAST = 44, 257, 13, 16
+_SUMS, _BINS, _LINE, _PAST = 44, 257, 13, 17
 
 
 @dataclass(frozen=True)

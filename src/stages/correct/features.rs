@@ -3,7 +3,7 @@
 use bytemuck::{Pod, Zeroable};
 
 use super::Correct;
-use crate::stages::{DEVIATION_OVER_ERROR, LARGEST_ERROR, Stretch, absolute_error};
+use crate::stages::{DEVIATION_OVER_ERROR, Stretch, absolute_error, add_error};
 
 /// How many features there are besides the experts' deviations.
 pub const FEATURES: usize = 10;
@@ -68,15 +68,14 @@ pub fn remember(past: &mut [f64], marginal: usize, line: &Line, outcome: f64, ag
     if line.centre.is_nan() {
         return;
     }
-    let mut size = absolute_error(line.centre, outcome);
     past.error = 0.0;
     if let Some(error) = line.error(outcome) {
-        (past.error, size) = (error.clamp(-LIMIT, LIMIT), size.min(LARGEST_ERROR * line.unit));
+        past.error = error.clamp(-LIMIT, LIMIT);
         for (sums, (keep, _)) in past.errors.iter_mut().zip(MEMORIES) {
             *sums = [keep * sums[0] + past.error, keep * sums[1] + 1.0];
         }
     }
-    past.size = [KEEP_SIZE * past.size[0] + size, KEEP_SIZE * past.size[1] + 1.0];
+    add_error(&mut past.size, absolute_error(line.centre, outcome), line.unit, KEEP_SIZE);
 }
 
 pub struct Features<'a, 's> {

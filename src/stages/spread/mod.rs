@@ -56,21 +56,24 @@ impl Stage for Spread {
                     regression.begin(&step.arrivals, FEATURES);
                     shape.discount(1.0 - self.regression.forget);
                 }
+                // One wild outcome cannot stretch the tails, but errors that recur can.
+                let largest = LARGEST_ERROR.max(2.0 * shape.extent());
                 for arrival in &step.arrivals {
                     let lines: &[Line] = bytemuck::cast_slice(lines[arrival.round]);
                     let own = &mut past[first_of(arrival.round)..][..marginals];
                     scale::restart_at_first_error(own, lines, &arrival.outcomes);
                     for &(d, outcome) in &arrival.outcomes {
                         let line = &lines[d];
+                        let relevance = own[d].relevance(line);
                         own[d].remember(line, outcome, arrival.age);
                         if line.trust > 0.0 {
                             let (error, weight) = (
                                 (outcome - line.centre) / line.scale,
-                                line.trust * arrival.importance,
+                                line.trust * relevance * arrival.importance,
                             );
                             // A scale from a few errors can be far too small, and would stretch the tails.
                             shape.add(
-                                error.clamp(-LARGEST_ERROR, LARGEST_ERROR),
+                                error.clamp(-largest, largest),
                                 line.trust * weight * step.arrivals.len() as f64,
                             );
                             regression.add(d, &line.features, line.working_response(error), weight);

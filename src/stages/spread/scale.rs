@@ -14,8 +14,8 @@ const KEEP: [f64; 3] = [0.8, 0.95, 0.995];
 const BORROWED: f64 = 1.0;
 /// A scale that rests on this many outcomes teaches half as much as a settled one.
 const SETTLING: f64 = 5.0;
-/// A first error this many times the second is forgotten.
-const WILD: f64 = 100.0;
+/// A line teaches less once the running error is this many times what it was issued with.
+const LEAP: f64 = 1.5;
 
 /// What is remembered of one marginal's forecast. The order of the fields is the saved order.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -45,6 +45,8 @@ pub struct Past {
     distance: Mean,
     /// The lowest and the highest outcome, which fade as the slow error does.
     range: [f64; 2],
+    /// The first error. It has no scale to be held to, so it only limits the second.
+    first: f64,
 }
 
 /// A discounted sum and count.
@@ -69,6 +71,10 @@ impl Line {
         self.log_factor + scaled_error.abs().min(LARGEST_ERROR) - 1.0
     }
 
+    fn running_error(&self) -> f64 {
+        self.scale / self.log_factor.exp()
+    }
+
     pub fn rescale(&mut self, log_factor: f64) {
         self.log_factor = if self.trust > 0.0 { log_factor.clamp(-3.0, 3.0) } else { 0.0 };
         self.scale *= self.log_factor.exp();
@@ -83,10 +89,15 @@ impl Past {
         if line.trust == 0.0 {
             return quantile;
         }
-        let deviation = DEVIATION_OVER_ERROR * line.scale / line.log_factor.exp();
+        let deviation = DEVIATION_OVER_ERROR * line.running_error();
         let low = self.range[0].min(line.centre) + deviation * normal_score.min(-1.0);
         let high = self.range[1].max(line.centre) + deviation * normal_score.max(1.0);
         Bounds(low, high).clip(quantile)
+    }
+
+    /// Below 1 if the running error has leapt since the line was issued, as after a change of units.
+    pub fn relevance(&self, line: &Line) -> f64 {
+        (LEAP * line.running_error() / self.errors[1].value()).min(1.0).powi(2)
     }
 
     pub fn remember(&mut self, line: &Line, outcome: f64, age: usize) {
@@ -94,12 +105,15 @@ impl Past {
             return;
         }
         let mut error = absolute_error(line.centre, outcome);
-        if line.trust > 0.0 {
-            error = error.min(LARGEST_ERROR * line.scale);
-        }
-        // The first error had no scale to be held to, so the second has to tell if it was wild.
-        if self.errors[1].1 == 1.0 && error > 0.0 && self.errors[1].0 > WILD * error {
-            *self = Self::zeroed();
+        let running = self.errors[1];
+        if running.0 > 0.0 {
+            let scale = if line.trust > 0.0 { line.scale } else { 0.0 };
+            error = error.min(LARGEST_ERROR * scale.max(running.value()));
+        } else if self.first > 0.0 {
+            error = error.min(LARGEST_ERROR * self.first);
+        } else if error > 0.0 {
+            self.first = error;
+            return;
         }
         let faded = |end: f64| outcome + KEEP[2] * (end - outcome);
         let [low, high] = if self.errors[1].1 > 0.0 { self.range.map(faded) } else { [outcome; 2] };
@@ -117,7 +131,7 @@ impl Past {
 pub fn restart_at_first_error(past: &mut [Past], lines: &[Line], outcomes: &[(usize, f64)]) {
     let errs = |&(d, outcome): &(usize, f64)| absolute_error(lines[d].centre, outcome) > 0.0;
     if past.iter().all(|it| it.errors[1].0 == 0.0) && outcomes.iter().any(errs) {
-        past.fill(Past::zeroed());
+        past.iter_mut().for_each(|it| *it = Past { first: it.first, ..Past::zeroed() });
     }
 }
 

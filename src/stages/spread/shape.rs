@@ -40,6 +40,16 @@ impl Shape<'_> {
         self.bins[below + 1] += weight * (place - below as f64);
     }
 
+    /// How large the errors get, but for the very largest.
+    pub fn extent(&self) -> f64 {
+        let mut beyond = 0.0;
+        let reached = (0..BINS / 2).find(|&bin| {
+            beyond += self.bins[bin] + self.bins[BINS - 1 - bin];
+            beyond > 1.5
+        });
+        reached.map_or(0.0, |bin| CORE * (REACH - bin as f64 * WIDTH).sinh())
+    }
+
     pub fn write(&self, levels: &[f64], quantiles: &mut [f64]) {
         let mass = |bin: usize| self.bins[bin] + self.normal[bin];
         let total: f64 = (0..BINS).map(mass).sum();
