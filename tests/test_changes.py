@@ -330,4 +330,7 @@ def test_one_team_a_few_days_ahead_is_named(on_the_ninth):
     with pytest.raises(cl.DataError, match="of 'c' are dated 2024-01-15"):
         on_the_ninth.predict(teams(a=10, b=10, c=15))
     both_days = pl.concat([teams(a=10, b=10, c=10), teams(c=11)])
-    assert on_the_ninth.predict(both_days).to_polars().height == 2
+    with pytest.warns(cl.DataWarning, match="only 'c' forecast 2024-01-11 so far.*replace=True"):
+        on_the_ninth.predict(both_days)
+    on_the_ninth.update(pl.DataFrame({"date": date(2024, 1, 10), "y": 19.0}))
+    assert on_the_ninth.predict(teams(a=11, b=11, c=11), replace=True).to_polars().height == 1

@@ -286,3 +286,22 @@ def test_tiers_with_a_blank_row_and_empty_cells_at_the_ends():
 def test_outcomes_by_timestamp_may_have_no_rows_yet():
     data = read(of_hours(date=HOURS.normalize(), hour=HOURS.hour), hourly(HOURS)[:0])
     assert np.isnan(data.observed).all()
+
+
+def test_outcomes_in_utc_need_the_clock_of_the_forecasts_hours():
+    forecasts = of_hours(date=HOURS.normalize(), hour_ending=HOURS.hour + 1)
+    outcomes = hourly(HOURS - timedelta(hours=2), "Datetime (UTC)")
+    with pytest.raises(cl.DataError, match="timezone="):
+        read(forecasts, outcomes)
+    same(read(forecasts, outcomes, **BERLIN).observed.ravel(), WAVE)
+
+
+@pytest.mark.parametrize("start", ["2024-03-30", "2024-10-26"])
+def test_hours_that_are_numbered_through_a_clock_change_are_warned_of(start):
+    times = pd.date_range(start, periods=72, freq="h", tz="Europe/Berlin")
+    days, outcomes = pd.Series(times.date), pd.DataFrame({"time": times, "y": 1.0})
+    forecasts = pd.DataFrame({"date": days, "hour": days.groupby(days).cumcount(), "a": 1.0})
+    with pytest.warns(cl.DataWarning, match="number the hours through a clock change"):
+        read(forecasts, outcomes)
+    by_clock = forecasts.assign(hour=times.hour).drop_duplicates()
+    assert "warning" not in account(read(by_clock, outcomes))

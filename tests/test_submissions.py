@@ -120,3 +120,18 @@ def test_names_and_formats_are_the_hubs(tmp_path):
     assert written(FIRST, tmp_path).name == "2024-01-06-my-blend.parquet"
     with pytest.raises(cl.DataError, match="a round takes one file"):
         written(FIRST, tmp_path, suffix="csv")
+
+
+@pytest.mark.parametrize("suffix", ["csv", "parquet"])
+def test_each_target_keeps_its_rows_in_the_rounds_file(tmp_path, suffix):
+    configure(tmp_path, round_entry(target=choices(None, ["hosp", "ed"])))
+    for target, centre in (("hosp", 10), ("ed", 20), ("hosp", 30)):
+        path = written(forecast(ORIGINS[0], centre, target=[target]), tmp_path, suffix=suffix)
+    frame = (pl.read_csv if suffix == "csv" else pl.read_parquet)(path)
+    assert frame.filter(output_type_id=0.5)["target", "value"].rows() == [("ed", 20), ("hosp", 30)]
+
+
+def test_namibia_is_a_location(tmp_path):
+    configure(tmp_path, round_entry(location=choices(None, ["NA", "ZA"])))
+    path = written(forecast(ORIGINS[0], 10, location=["NA", "ZA"]), tmp_path, suffix="parquet")
+    assert set(pl.read_parquet(path)["location"]) == {"NA", "ZA"}

@@ -242,3 +242,21 @@ def checked_for_gaps(model: Model, rounds: Rounds, is_history: bool = False) -> 
                 f"{end} is far after {start}. If that is a mistake, undo it with crpslearn rollback"
             )
     return rounds
+
+
+def with_early_experts_noted(model: Model, rounds: Rounds) -> Rounds:
+    """Warn if the last of several new times has only a few of the experts so far."""
+    time, present = rounds.time, rounds.survey[0] > 0
+    earlier = (time > model.ledger.last_time.max(initial=NO_TIME)) & (time < time.max())
+    if not model.states or not earlier.any():
+        return rounds
+    early = present[time == time.max()].any(axis=0)
+    if 2 * early.sum() >= present[time == time[earlier].max()].any(axis=0).sum():
+        return rounds
+    return rounds.noted(
+        notes.warning(
+            f"only {some(np.array(rounds.labels.experts.keys)[early].tolist())} forecast "
+            f"{describe_tick(model.schema.time_kind, time.max())} so far, and it is issued from "
+            "that. Once the others are in, issue it again with replace=True or --replace."
+        )
+    )

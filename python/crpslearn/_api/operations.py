@@ -101,6 +101,7 @@ def _issue(
     model, rounds = admission.admitted(before, rounds, call.on_new)
     if not learn:
         rounds = admission.without_stale_rows(model, admission.without_late_series(model, rounds))
+        rounds = admission.with_early_experts_noted(model, rounds)
     raise_warnings(rounds.labels.notes[noted:])
     after, result = _issued(model, rounds, call.resources, call.awake, learn=learn, remember=True)
     if after is model:

@@ -10,7 +10,7 @@ from .._data.times import DAY, Calendar
 from .._data.zones import as_instants, wall_clock
 from .._types import Ints
 from ..errors import DataError
-from .files.columns import how_to_give
+from .files.columns import among, how_to_give
 from .files.table import Table
 from .notes import warning
 
@@ -54,7 +54,7 @@ def on_unheaded_times(table: Table, column: str, options: Mapping[str, Any]) -> 
 def cut_into_hours(
     table: Table, column: str, marginal: str, options: Mapping[str, Any]
 ) -> Table | None:
-    """Timestamps as their days and, in a new column, their hours from 0. None if they are days."""
+    """Timestamps as their days and, in a new column, their hours. None if they are days."""
     table = table.holding(table.numbered().frame.filter(pl.col(column).is_not_null()))
     if table.frame.is_empty():
         return table.holding(table.frame.with_columns(pl.lit(0).alias(marginal)))
@@ -62,11 +62,11 @@ def cut_into_hours(
     if calendar.kind not in ("date", "instant") or not (calendar.ticks % DAY).any():
         return None
     zone = options.get("timezone") or getattr(table.frame[column].dtype, "time_zone", None)
-    is_instant = calendar.kind == "instant" or (bool(zone) and is_headed_utc(column))
+    is_instant = calendar.kind == "instant" or is_headed_utc(column)
     if is_instant and zone is None:
         raise DataError(
-            f"column {column!r} of {table.name} has UTC offsets; say which clock the forecasts' "
-            f"{marginal!r} is on with {how_to_give('timezone', 'Europe/Berlin')}"
+            f"column {column!r} of {table.name} is in UTC or has offsets; say which clock the "
+            f"forecasts' {marginal!r} is on with {how_to_give('timezone', 'Europe/Berlin')}"
         )
     ticks = wall_clock(calendar.ticks, zone if is_instant else None)
     moments = pl.Series(column, ticks[places]).cast(pl.Datetime("us"))
@@ -75,8 +75,9 @@ def cut_into_hours(
             f"{table.name} is finer than the forecasts, which are by {marginal!r}. Sum or average "
             "the outcomes over each hour."
         )
-    frame = table.frame.with_columns(moments.dt.date(), moments.dt.hour().alias(marginal))
-    table = table.noted(f"{column!r} in {table.name} is cut into its day and its hour, from 0")
+    first = int(among(marginal, ["hour_ending", "he"]))
+    frame = table.frame.with_columns(moments.dt.date(), (moments.dt.hour() + first).alias(marginal))
+    table = table.noted(f"{column!r} in {table.name} is cut into days, with 00:00 as hour {first}")
     # Where the clocks go back, the later of two instants has no hour of its own.
     is_first = pl.Series(ticks).is_first_distinct().gather(places)
     if not is_first.all():

@@ -31,7 +31,7 @@ from .files.dates import is_date
 from .files.exports import read_export
 from .files.table import Table
 from .notes import not_used
-from .spacing import finer_note, on_spacing
+from .spacing import finer_note, on_clock_changes, on_spacing
 
 _START = r"(?<![a-z])(start|from|begin|von|anfang)"
 
@@ -98,6 +98,7 @@ def with_outcomes(rounds: Rounds, table: Table, own: bool = False) -> Rounds:
         options = {**options, "date_orders": orders}
     labels = replace(labels, outcome=outcomes.column, outcomes=outcomes, options=options)
     joined = replace(rounds, labels=labels, observed=observed, reported=reported, known_at=known_at)
+    notes += on_clock_changes(joined)
     return joined.noted(*(note for note in notes if note not in labels.notes))
 
 
@@ -148,7 +149,7 @@ def _series_columns(table: Table, options: Mapping[str, Any], own: bool) -> list
 def _with_hours(table: Table, options: Mapping[str, Any]) -> tuple[Table, Mapping[str, Any]]:
     """Outcomes by timestamp, for forecasts by day and hour."""
     marginal = options["marginal"] or ""
-    if not among(marginal, ["hour", "hour_of_day"]) or options["target_time"]:
+    if not among(marginal, ["hour", "hour_of_day", "hour_ending", "he"]) or options["target_time"]:
         return table, options
     if options.get("outcome_marginal") or table.has(*USUAL["marginal"]):
         return table, options

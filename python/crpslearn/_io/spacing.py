@@ -1,4 +1,4 @@
-"""Outcomes that are for shorter or longer periods than the forecasts."""
+"""Outcomes that are for other periods than the forecasts: shorter, longer or shifted."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from .._data.outcomes import Outcomes
 from .._data.rounds import Rounds
 from .._text import counted
 from .._types import NO_TIME
-from .files.columns import among
+from .files.columns import SLOT_NAMES, among, how_to_give
 from .notes import warning
 
 #: One step is shorter than another below this share of it. Months and weekdays vary less.
@@ -44,3 +44,27 @@ def on_spacing(rounds: Rounds, outcomes: Outcomes) -> list[str]:
         return []
     between = (outcomes.time > ours[0]) & (outcomes.time < ours[-1]) & ~np.isin(outcomes.time, ours)
     return [finer_note(outcomes.name, int(between.sum()))] if between.any() else []
+
+
+def on_clock_changes(rounds: Rounds) -> list[str]:
+    """Forecasts that number a day's hours through, beside outcomes that follow the clock."""
+    keys, marginal = rounds.labels.marginals.keys, rounds.labels.options["marginal"]
+    if not among(marginal or "", SLOT_NAMES) or len(keys) not in (24, 25):
+        return []
+    if (known := ~np.isnan(rounds.observed)).all():
+        return []
+    stated = np.asarray(~np.isnan(rounds.values).all(axis=(2, 3)))
+    # In spring the clock skips an early hour, where the numbers lack the last.
+    is_short = stated[:, :23].all(axis=1) & ~stated[:, 23] & known[:, 23]
+    is_short &= (known.sum(axis=1) == 23) & ~known[:, :4].all(axis=1)
+    is_long = stated[:, 24:].any(axis=1) & known[:, :24].all(axis=1) & ~known[:, 24:].any(axis=1)
+    if not (odd := is_short | is_long).any():
+        return []
+    return [
+        warning(
+            f"on {rounds.describe(int(odd.argmax()))}, the forecasts seem to number the hours "
+            "through a clock change, and the outcomes to follow the clock, so later hours are "
+            "joined one off. Give both tables timestamps with offsets, and pass "
+            f"{how_to_give('split', 'hour')}."
+        )
+    ]

@@ -67,6 +67,12 @@ class Schema:
         if rounds.is_panel != self.is_panel:
             has, lacks = ("the data", "the model") if rounds.is_panel else ("the model", "the data")
             raise DataError(f"there are series keys in {has} but none in {lacks}")
+        targets = labels.options.get("target"), self.options.get("target")
+        if all(targets) and targets[0] != targets[1]:
+            raise DataError(
+                f"the data are of {targets[0]!r}, and the model of {targets[1]!r}; "
+                "each target needs a model of its own"
+            )
         units = labels.options.get("horizon_unit"), self.options.get("horizon_unit")
         if all(units) and units[0] != units[1]:
             raise DataError(
@@ -99,7 +105,8 @@ class Schema:
     @property
     def _of_outcomes(self) -> dict[str, Any]:
         """The options that forecasts without outcomes have no cause to repeat."""
-        return {name: self.options[name] for name in ("outcome", "as_of") if name in self.options}
+        names = ("outcome", "as_of", "daily_outcomes")
+        return {name: self.options[name] for name in names if name in self.options}
 
     def _fits(self, rounds: Rounds) -> bool:
         """Whether the data have exactly the model's axes, as they do on most days."""

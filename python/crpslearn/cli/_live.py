@@ -1,9 +1,7 @@
 """`crpslearn predict` and `crpslearn update`: a model in a state file, fit for cron."""
 
-import tempfile
 import warnings
 from contextlib import nullcontext
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,49 +10,16 @@ import typer
 from .._api.live import Combiner, contents_of
 from .._io.files.writing import OUTPUT_SUFFIXES
 from .._io.forecasts import rounds_in
-from .._io.hubs.submission import write_submission
+from .._io.hubs.submission import write_files
 from .._model.updates import UpdateReport
-from .._result.result import Result
 from .._text import some
 from ..errors import DataWarning, ParameterError
 from ._backtest import Inputs
 from ._flags import check_outputs, flag, one_or_many, say, stated, with_groups
+from ._hub_flags import HubFlags, last_issued
 from ._model_flags import CandidateFlags, ModelFlags
 from ._state import Keep, State, require, save
 from ._table_flags import DropFlags, FileFlags, TableFlags, describe
-
-
-@dataclass(frozen=True)
-class HubFlags:
-    hub: Annotated[
-        Path | None, flag("Write a submission to the hub in this folder, as its config asks.")
-    ] = None
-    model_id: Annotated[str | None, flag("The submission's team and model: myteam-blend.")] = None
-    submit_to: Annotated[
-        Path | None, flag("Put the model's folder here. [default: the hub's model-output]")
-    ] = None
-    whole_numbers: Annotated[
-        bool | None,
-        flag("Round the submission, even if the hub takes fractions.", "--whole-numbers"),
-    ] = None
-
-    def check(self) -> None:
-        if stated(self) and not (self.hub and self.model_id):
-            raise ParameterError("a submission needs both --hub and --model-id")
-
-    def write(self, result: Result, folder: Path | None) -> list[Path]:
-        if not (self.hub and self.model_id):
-            return []
-        table, whole = result.to_layout("hubverse"), bool(self.whole_numbers)
-        return write_submission(table, self.hub, self.model_id, folder, whole_numbers=whole)
-
-    def rehearse(self, result: Result) -> None:
-        """Refuse what the hub would, and say what it would leave out, before anything changes."""
-        with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(record=True) as found:
-            warnings.simplefilter("always", DataWarning)
-            self.write(result, Path(folder))
-        for each in found:
-            say(f"  warning: {each.message}")
 
 
 @with_groups
@@ -109,9 +74,8 @@ def predict(
         data = combiner.read(one_or_many(forecasts), **table.options(), **files.options())
         describe(data)
         drop.retire_in(combiner)
-        if submission.model_id:
-            # Its own submissions stand among the teams', and must not become an expert.
-            combiner.retire(experts=[submission.model_id])
+        submission.retire_in(combiner, data)
+        issued_until = last_issued(combiner)
         choice: Any = on_new
         result = combiner.predict(data, replace=replace, on_new=choice, allow_gap=allow_gap)
         later = rounds_in(result.data).labels.notes[len(rounds_in(data).labels.notes) :]
@@ -119,15 +83,15 @@ def predict(
             say(f"  {note}")
         if strangers := [*{*(drop.drop_expert or ())} - {*combiner.names, *data.names}]:
             say(f"  warning: the model has not met {some(sorted(strangers))}; is that the name?")
-        if submission.hub:
-            submission.rehearse(result)
+        # Whatever the hub would refuse is refused before anything changes.
+        hub_files = submission.files(result, issued_until)
         if not dry_run:
             # Saved first: should the output fail, a retry writes the forecast that was remembered.
             save(combiner, state, keep)
         written = [out] if out else []
         if out:
             result.write(out, name=name)
-        written += [] if dry_run else submission.write(result, submission.submit_to)
+        written += [] if dry_run else write_files(hub_files)
     wrote = f"Wrote {', '.join(map(str, written))}. " if written else ""
     print(
         f"{wrote}This was a dry run, so the model is unchanged."

@@ -30,13 +30,17 @@ class Choices:
 
     required: tuple[Any, ...] = ()
     optional: tuple[Any, ...] = ()
+    #: Whether "NA" stands among other labels, as Namibia's code does.
+    lists_no_label: bool = False
 
     @classmethod
     def of(cls, entry: Mapping[str, Any] | None) -> Self:
-        listed = (_as_list((entry or {}).get(key)) for key in ("required", "optional"))
-        return cls(
-            *(_distinct(v for v in values if v not in (None, NO_LABEL)) for values in listed)
+        listed = [_as_list((entry or {}).get(key)) for key in ("required", "optional")]
+        required, optional = (
+            _distinct(v for v in values if v not in (None, NO_LABEL)) for values in listed
         )
+        is_listed = any(NO_LABEL in values for values in listed)
+        return cls(required, optional, is_listed and bool(required + optional))
 
     @property
     def allowed(self) -> tuple[Any, ...]:
@@ -100,6 +104,8 @@ class Round:
     #: Task columns that follow from the others, like a target date.
     derived: tuple[str, ...]
     file_formats: tuple[str, ...]
+    #: The days from a round's date to its deadline, where that is relative to it.
+    deadline: int | None = None
 
     @classmethod
     def of(cls, entry: Mapping[str, Any]) -> Self:
@@ -109,7 +115,12 @@ class Round:
         if column:
             ids = [each for task in tasks for each in task.columns.get(column, Choices()).allowed]
         derived, formats = (_as_list(entry.get(key)) for key in ("derived_task_ids", "file_format"))
-        return cls(_distinct(map(str, ids)), column, tasks, tuple(derived), tuple(formats))
+        due = entry.get("submissions_due") or {}
+        is_relative = column and due.get("relative_to") == column and type(due.get("end")) is int
+        deadline = due["end"] if is_relative else None
+        return cls(
+            _distinct(map(str, ids)), column, tasks, tuple(derived), tuple(formats), deadline
+        )
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -171,6 +182,11 @@ class HubConfig:
         """The labels, by column, of a target's rows."""
         keys = self._about(target).get("target_keys") or {TARGET: target}
         return {column: str(_as_list(label)[0]) for column, label in keys.items()}
+
+    @property
+    def target_columns(self) -> tuple[str, ...]:
+        targets = [target for task in self.tasks for target in task.targets] or [TARGET]
+        return _distinct(column for target in targets for column in self.target_keys(target))
 
     def time_unit(self, target: str | None) -> str | None:
         """The unit of a target's horizons, or else the one that all targets share."""

@@ -4,6 +4,8 @@ A target such as "2 wk ahead inc death" holds the horizon, `type` and `quantile`
 output type and its id, and teams date one week's round on any day up to its Monday.
 """
 
+import re
+
 import polars as pl
 
 from ..._data.times import DAY
@@ -14,6 +16,8 @@ from .config import MODEL, TARGET, TYPE, TYPE_ID
 
 ORIGIN, TARGET_DATE, HORIZON = "forecast_date", "target_end_date", "horizon"
 _AHEAD = r"^-?\d+ ((?:wk|day) ahead )"
+_TRUTH = re.compile(r"truth[^/\\]*-((?:Incident|Cumulative) [A-Za-z]+)\.[^/\\]*$")
+_SUMMED = "are summed over each whole week, Sunday to Saturday"
 
 
 def is_legacy(table: Table) -> bool:
@@ -82,20 +86,45 @@ def truth_file(target: str | None) -> str | None:
     return f"{kinds[words[2]]} {things[words[-1]]}"
 
 
-def weekly_totals(table: Table, target: str | None) -> Table:
-    """Those hubs publish daily counts, of which a weekly target is the sum up to Saturday."""
+def refuse_other_truth(table: Table, target: str | None) -> None:
+    """Those files say only in their names what they count."""
+    found, wanted = _TRUTH.search(table.name), truth_file(target)
+    if found and wanted and found[1] != wanted:
+        raise DataError(f"{table.name} is not of {target!r}; the file of that ends in {wanted!r}")
+
+
+def by_week(table: Table, target: str | None, is_daily: bool) -> Table:
+    """Those hubs publish daily counts, and a week's is their sum or their total on Saturday.
+
+    Unless they are known to be daily, they are so if they fall on several days of the week.
+    """
     columns = [first_of(table.columns, [name]) for name in ("date", "location", "value")]
     date, location, value = columns
-    if not (target or "").startswith("wk ahead inc ") or not (date and location and value):
+    if not (target or "").startswith("wk ahead ") or not (date and location and value):
+        return table
+    if table.frame.is_empty():
         return table
     days = _days(table, date)
-    if table.has("as_of") or (days % 7).n_unique() < 7:
+    if not is_daily and (days % 7).n_unique() == 1:
         return table
     # Day 2 since 1970 was a Saturday.
-    saturday = (days + (2 - days) % 7).cast(pl.Date).alias(date)
+    to_saturday = (2 - days) % 7
+    if " cum " in str(target):
+        saturdays = table.holding(table.frame.filter(to_saturday == 0))
+        return saturdays.noted(f"of the daily totals in {table.name}, Saturdays' are used")
+    if " inc " not in str(target) or table.has("as_of"):
+        return table
+    saturday = (days + to_saturday).cast(pl.Date).alias(date)
     daily = pl.DataFrame([saturday, table.frame[location], table.numbers(value).fill_nan(None)])
     weeks = daily.group_by(date, location).agg(pl.sum(value), __days__=pl.count(value))
     whole = weeks.filter(__days__=7).drop("__days__").sort(date, location)
-    return table.holding(whole).noted(
-        f"the daily outcomes of {table.name} are summed over each whole week, Sunday to Saturday"
-    )
+    if whole.is_empty():
+        raise DataError(
+            f"the outcomes of {target!r} are daily counts, and {table.name} has no whole week of "
+            "them. Give every day from Sunday to Saturday."
+        )
+    return table.holding(whole).noted(f"the daily outcomes of {table.name} {_SUMMED}")
+
+
+def was_summed(table: Table) -> bool:
+    return any(note.endswith(_SUMMED) for note in table.notes)

@@ -58,9 +58,10 @@ class RoundFile:
         accepted = self.round.file_formats or ("csv", "parquet", "arrow")
         return _checks.choice("suffix", (wanted or accepted[0]).lstrip("."), accepted)
 
-    def rows(self, table: Table) -> tuple[pl.DataFrame, str | None]:
+    def rows(self, table: Table, earlier: Table | None) -> tuple[pl.DataFrame, str | None]:
         """The file's rows, and a note of those that the hub does not take."""
-        given = self._labelled(table)
+        tables = filter(None, (earlier, table))
+        given = pl.concat(map(self._labelled, tables)).with_row_index(_ROW)
         parts = [
             self._task_rows(given, task, kind, output)
             for task in self.round.tasks
@@ -73,9 +74,12 @@ class RoundFile:
         note = f"round {self.id} takes no {self._why(unused)}" if unused.height else None
         if note:
             note = f"{unused.height:,} rows are left out: {note}."
-        return pl.DataFrame(
-            [_typed(frame[name], dtype) for name, dtype in self.types.items()]
-        ), note
+        return pl.DataFrame([self._typed(frame[name]) for name in self.types]), note
+
+    def _typed(self, column: pl.Series) -> pl.Series:
+        choices = (task.columns.get(column.name) for task in self.round.tasks)
+        dtype, is_label = self.types[column.name], any(it and it.lists_no_label for it in choices)
+        return column if is_label and dtype == pl.String else _typed(column, dtype)
 
     def _labelled(self, table: Table) -> pl.DataFrame:
         columns = []
@@ -90,7 +94,7 @@ class RoundFile:
                     f"has only {some(table.columns, 12)}"
                 )
             columns.append(column.alias(name))
-        return pl.DataFrame(columns).with_row_index(_ROW)
+        return pl.DataFrame(columns)
 
     def _allowed(self, column: str) -> set[str]:
         if column == self.round.id_column:
@@ -181,7 +185,9 @@ class RoundFile:
 
 def _allowed_in(task: Task, column: str) -> list[str]:
     choices = task.columns.get(column)
-    return _texts(choices.allowed) if choices and choices.allowed else [NO_LABEL]
+    if not choices or not choices.allowed:
+        return [NO_LABEL]
+    return _texts(choices.allowed) + [NO_LABEL] * choices.lists_no_label
 
 
 def _at_levels(rows: pl.DataFrame, levels: tuple[Any, ...]) -> pl.DataFrame:

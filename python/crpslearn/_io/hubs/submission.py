@@ -3,6 +3,7 @@
 import os
 import re
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +37,7 @@ def write_submission(
     The hub's `hub-config` decides the columns and their types, the levels, and the tasks that are
     allowed. Values are rounded where it asks for integers, and kept within its minimum and maximum.
     Rows that it does not take are left out, with a `DataWarning`. Every round is checked before
-    any file is written.
+    any file is written. A file that is there already is replaced, but for its other targets' rows.
 
     Args:
         table: Forecasts in the hubverse layout, such as `result.to_layout()`: a frame or a path.
@@ -54,6 +55,18 @@ def write_submission(
             that it requires is missing.
         ParameterError: `model_id` or `suffix` is not one that the hub accepts.
     """
+    return write_files(planned_files(table, hub, model_id, folder, suffix, whole_numbers))
+
+
+def planned_files(
+    table: Any,
+    hub: str | os.PathLike[str],
+    model_id: str,
+    folder: str | os.PathLike[str] | None,
+    suffix: str | None,
+    whole_numbers: bool,
+) -> dict[Path, pl.DataFrame]:
+    """What `write_submission` would write, or its refusal."""
     found = Hub.around(Path(hub).expanduser())
     if not found.config.columns or found.output_folder is None:
         raise DataError(f"{hub} has no hub-config/tasks.json to say what a submission must hold")
@@ -64,21 +77,43 @@ def write_submission(
         )
     _checks.flag("whole_numbers", whole_numbers)
     destination = (Path(folder).expanduser() if folder else found.output_folder) / model_id
+    if blocked := next((it for it in (destination, *destination.parents) if it.is_file()), None):
+        raise ParameterError(f"cannot write into {destination}: {blocked} is no folder")
     forecasts = load(table, "the table of forecasts")
     files, left_out = {}, []
     for round_id, rows in _by_round(forecasts, found.config).items():
         submission = RoundFile.of(round_id, found.config, whole_numbers)
         path = destination / f"{round_id}-{model_id}.{submission.suffix(suffix)}"
         _refuse_second_file(path, round_id)
-        files[path], note = submission.rows(rows)
+        files[path], note = submission.rows(rows, _other_targets(path, rows, found.config))
         left_out += [note] if note else []
     if left_out:
         more = f" So it is in {len(left_out) - 1} more rounds." if len(left_out) > 1 else ""
-        warnings.warn(left_out[0] + more, DataWarning, stacklevel=2)
-    destination.mkdir(parents=True, exist_ok=True)
+        warnings.warn(left_out[0] + more, DataWarning, stacklevel=3)
+    return files
+
+
+def write_files(files: Mapping[Path, pl.DataFrame]) -> list[Path]:
     for path, frame in files.items():
+        path.parent.mkdir(parents=True, exist_ok=True)
         _write(frame, path)
     return list(files)
+
+
+def _other_targets(path: Path, rows: Table, config: HubConfig) -> Table | None:
+    """The rows of an earlier file that `rows` do not replace: each target has its own model."""
+    names = config.target_columns
+    if not path.exists() or not all(map(rows.has, names)):
+        return None
+    earlier = load(path, "the earlier submission")
+    if not all(map(earlier.has, names)):
+        return None
+    old, new = (
+        pl.DataFrame([as_text(it.frame[it.require(name, name)]).alias(name) for name in names])
+        for it in (earlier, rows)
+    )
+    kept = old.with_row_index("row").join(new.unique(), on=names, how="anti")["row"].sort()
+    return earlier.holding(earlier.frame[kept]) if len(kept) else None
 
 
 def _by_round(table: Table, config: HubConfig) -> dict[str, Table]:

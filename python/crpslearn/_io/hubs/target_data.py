@@ -1,6 +1,6 @@
 """A hub's outcomes: finding them in its `target-data`, and fitting them to its forecasts."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -11,9 +11,9 @@ import numpy as np
 import polars as pl
 
 from ..._data.rounds import Rounds
-from ..._data.times import DAY
+from ..._data.times import DAY, describe_tick
 from ..._text import some
-from ..._types import NO_TIME
+from ..._types import NO_TIME, Ints
 from ...errors import DataError
 from ..files.columns import AUTO, USUAL, among, first_of
 from ..files.file_format import FileFormat
@@ -37,12 +37,12 @@ def hub_outcomes(hub: Hub, target: str | None, file_format: FileFormat | None) -
     if hub.root is None:
         return None
     truth = legacy.truth_file(target)
-    folders = (hub.root / name for name in ("target-data", "data-truth"))
+    folders = (hub.root / name for name in ("target-data", "data-truth", "data-truth/JHU"))
     entries = sorted(path for folder in folders for path in folder.glob("*"))
     tables = [path for path in entries if path.is_file() and is_table_file(path)]
     standard = [
         path
-        for name in (*_STANDARD_NAMES, f"truth-{truth}")
+        for name in (*_STANDARD_NAMES, f"truth-{truth}", f"truth_JHU-{truth}")
         for path in entries
         if bare_name(path) == name and (path in tables or _partitions(path))
     ]
@@ -127,7 +127,8 @@ def outcomes_of_target(table: Table, options: Mapping[str, Any], config: HubConf
         )
     if options.get("as_of", AUTO) == AUTO:
         chosen = _without_provenance(chosen)
-    return legacy.weekly_totals(chosen, target)
+    legacy.refuse_other_truth(table, target)
+    return legacy.by_week(chosen, target, bool(options.get("daily_outcomes")))
 
 
 def _without_provenance(table: Table) -> Table:
@@ -166,7 +167,7 @@ def for_every_series(table: Table, labels: Mapping[str, list[str]]) -> Table:
     return table
 
 
-def with_publication_stated(rounds: Rounds) -> Rounds:
+def with_publication_stated(rounds: Rounds, config: HubConfig) -> Rounds:
     """Say how late outcomes were published, or that the hub does not tell."""
     outcomes, options = rounds.labels.outcomes, rounds.labels.options
     targets = rounds.target[rounds.target != NO_TIME]
@@ -184,8 +185,27 @@ def with_publication_stated(rounds: Rounds) -> Rounds:
     first = dates.filter(pl.col("date").is_in(np.unique(targets).tolist())).group_by("date").min()
     if first.is_empty():
         return rounds
+    rounds = rounds.cautioned(*_on_deadlines(rounds, first["published"].to_numpy(), config))
     days = (first["published"] - first["date"]).to_numpy() / DAY
     return rounds.noted(
         f"publication lag: outcomes first appeared a median of {np.median(days):g} days after "
         f"their date, and at most {days.max():g}"
     )
+
+
+def _on_deadlines(rounds: Rounds, published: Ints, config: HubConfig) -> Iterator[str]:
+    """A round is taken to know what was published up to its date, though it may close earlier."""
+    deadlines = [each.deadline for each in config.rounds if each.deadline is not None]
+    origins = rounds.labels.times.ticks
+    if not deadlines or rounds.labels.times.kind != "date":
+        return
+    side: Any = "left" if rounds.labels.options["known"] == "through" else "right"
+    places = np.searchsorted(origins, published, side)
+    known = places < len(origins)
+    late = published[known] >= origins[places[known]] + (max(deadlines) + 1) * DAY
+    if late.any():
+        first = describe_tick("date", published[known][late].min())
+        yield (
+            f"outcomes published between a round's deadline and its date, as on {first}, count as "
+            "known to that round. If teams could not have had them, give them a later as_of."
+        )

@@ -147,7 +147,9 @@ def _read(
         "text": _text_columns(table, series, config),
         "legacy": quantiles.is_legacy,
     }
-    rounds = target_data.with_publication_stated(rounds.relabelled(extras=extras))
+    rounds = target_data.with_publication_stated(rounds.relabelled(extras=extras), config)
+    if outcomes is not None and legacy.was_summed(outcomes):
+        rounds = rounds.with_options(daily_outcomes=True)
     return rounds.with_options(target=target, ensembles=ensembles, time_unit=unit)
 
 

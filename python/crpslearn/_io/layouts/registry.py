@@ -35,6 +35,8 @@ LAYOUTS = (
 )
 #: Stands for tables of several models that are not all in one layout.
 MIXED = "mixed"
+#: What an earlier read found out, and a model keeps among its options.
+_FOUND = ("date_orders", "daily_outcomes")
 
 
 def layout_named(name: str) -> Layout:
@@ -51,7 +53,7 @@ def read_any(source: Any, observed: Any, layout: str | None, options: Mapping[st
 
     `source` is what the user passed, or `Inputs` made of that.
     """
-    options = {name: value for name, value in options.items() if name != "date_orders"}
+    options = {name: value for name, value in options.items() if name not in _FOUND}
     check_options({"file_format": options.get("file_format")})
     inputs = source if isinstance(source, Inputs) else Inputs(source, options.get("file_format"))
     if layout in (None, MIXED):
