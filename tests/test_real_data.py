@@ -62,7 +62,7 @@ RATIOS = {
     "metrocast": (0.973, 1.040),
     "rsv-us": (0.998, 1.018),
 }
-FROM_POINTS = {"de-point": 4.706, "epf-np": 0.6813, "epf-pjm": 1.152, "solar-ghi": 17.26}
+FROM_POINTS = {"de-point": 4.706, "epf-np": 0.6815, "epf-pjm": 1.152, "solar-ghi": 17.26}
 #: The published ensemble's loss, and the default's ratio from outcomes as known at the time.
 FLUSIGHT = {"flusight-2024": (50.26, 0.974), "flusight-2025": (32.02, 0.940)}
 
