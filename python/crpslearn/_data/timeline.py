@@ -52,6 +52,12 @@ class Timeline:
         return counts
 
     @cached_property
+    def last_due(self) -> Ints:
+        """By round: the last step at which it teaches, or -1 for none."""
+        last: Ints = self.due.max(axis=1)
+        return last
+
+    @cached_property
     def learned(self) -> Bools:
         """The outcomes that this call learns for good: those due before one of its forecasts."""
         return (self.due >= 0) & (self.due < self.step_counts[self.group, None])

@@ -92,10 +92,12 @@ class Recipe:
         self, stretch: Stretch, before: list[Future[Arrays]], after: list[Future[Arrays]]
     ) -> Product:
         records, runtime, done = [], stretch.runtime, 0
+        needs_raw = any(isinstance(stage, Learn) and stage.raw for stage in self.stages)
         for stage, state, next_state in zip(self.stages, before, after, strict=True):
-            stretch, arrays = stage.run(
-                replace(stretch, runtime=runtime.after(done)), state.result()
-            )
+            stretch = replace(stretch, runtime=runtime.after(done))
+            stretch, arrays = stage.run(stretch, state.result())
+            if not needs_raw:
+                stretch = replace(stretch, raw_experts=stretch.experts)
             kept = None if stretch.keep is None else {"round": np.flatnonzero(stretch.keep)}
             next_state.set_result(stage.taken(arrays, kept) if kept else {})
             named = (*stage.record_axes(), "names")
@@ -118,13 +120,17 @@ class Recipe:
             if stopped:
                 raise stopped[0]
 
+        def with_experts(stretch: Stretch, rows: Ints) -> Stretch:
+            experts = whole.experts.take(rows, axis=0)
+            return replace(stretch, experts=experts, raw_experts=experts, runtime=runtime)
+
         def work(
             rows: Ints, stretch: Stretch, before: Any, after: Any
         ) -> tuple[Ints, int, Product]:
             try:
-                experts = whole.experts.take(rows, axis=0)
-                stretch = replace(stretch, experts=experts, raw_experts=experts, runtime=runtime)
-                return rows, stretch.held, self._through_stages(stretch, before, after)
+                # Unnamed here, the experts are freed as soon as a stage has replaced them.
+                product = self._through_stages(with_experts(stretch, rows), before, after)
+                return rows, stretch.held, product
             except BaseException as error:
                 for state in after:
                     if not state.done():
@@ -188,14 +194,14 @@ class Recipe:
             return time[:0], 1
         times, counts = np.unique(time, return_counts=True)
         states = sum(stage.state_bytes(whole) for stage in self.stages)
-        due = max(int((it.due.max(axis=1) - it.step).max()) for it in whole.timelines.values())
+        due = max(int((it.last_due - it.step).max()) for it in whole.timelines.values())
         step_bytes = int(counts.max(initial=1)) * round_bytes
         least = min(uncut, step_bytes * (1 + min(max(due, 1), len(times))))
         fixed = len(time) * (forecast_bytes * (1 + history * experts) + 8 * (6 * cells[0] + 64))
         # Each cut copies the states and repeats the held rounds.
         room = max(STRETCH_BYTES, 2 * states, 3 * least)
         # One more than the threads fills the gaps where a stretch waits for the one before it.
-        threads, affordable = whole.runtime.threads, max(2, 3 * whole.experts.nbytes // (2 * room))
+        threads, affordable = whole.runtime.threads, max(3, 3 * whole.experts.nbytes // (2 * room))
         at_once = min(threads + 1, _MOST_AT_ONCE, affordable) if threads > 1 else 1
         if budget is not None:
             at_once = at_once if budget > fixed + (at_once + 1) * (room + states) else 1

@@ -103,8 +103,11 @@ class Stretch:
             steps = np.zeros((len(edges) + 2, timeline.groups), np.int64)
             np.maximum.at(steps, (part_of + 1, timeline.group), timeline.step + 1)
             starts[pooled] = steps = np.maximum.accumulate(steps)
-            last_due = np.where(timeline.due > steps[-1, timeline.group, None], -1, timeline.due)
-            passed = steps[1:-1, timeline.group] <= last_due.max(axis=1)
+            last_due, last_step = timeline.last_due.copy(), steps[-1, timeline.group]
+            late = np.flatnonzero(last_due > last_step)
+            due = timeline.due[late]
+            last_due[late] = np.where(due > last_step[late, None], -1, due).max(axis=1)
+            passed = steps[1:-1, timeline.group] <= last_due
             needed_until = np.maximum(needed_until, passed.sum(axis=0))
         if self.keep is not None:
             needed_until = np.where(self.keep, len(edges), needed_until)
