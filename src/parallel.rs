@@ -43,6 +43,29 @@ pub fn each_with<T, S>(
     })
 }
 
+/// Calls `work` with the `rows` at ascending `positions`. A few are not worth another thread, and
+/// use the caller's `scratch`.
+pub fn each_at<T: Send, S: Default>(
+    rows: &mut [T],
+    positions: &[usize],
+    scratch: &mut S,
+    work: impl Fn(&mut S, usize, &mut T) + Sync,
+) -> Result<()> {
+    const FEW: usize = 128;
+    if positions.len() < FEW {
+        positions.iter().for_each(|&position| work(scratch, position, &mut rows[position]));
+        return Ok(());
+    }
+    let (mut rows, mut next) = (rows.iter_mut(), 0);
+    let picked = positions.iter().map(|&position| {
+        (position, rows.nth(position - std::mem::replace(&mut next, position + 1)))
+    });
+    each_with(picked, S::default, |scratch, (position, row)| {
+        row.into_iter().for_each(|row| work(scratch, position, row));
+        Ok(())
+    })
+}
+
 /// What `work` gives for each of `items`, in their order.
 pub fn map<S: Sync, T: Send>(items: &[S], work: impl Fn(&S) -> Result<T> + Sync) -> Result<Vec<T>> {
     let results: Vec<Mutex<Option<T>>> = items.iter().map(|_| Mutex::new(None)).collect();
@@ -57,4 +80,20 @@ pub fn map<S: Sync, T: Send>(items: &[S], work: impl Fn(&S) -> Result<T> + Sync)
 /// A poisoned lock means that another task panicked, which rayon reports in any case.
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_row_that_is_asked_for_is_visited_once() {
+        for count in [0, 30, 3000] {
+            let positions: Vec<usize> = (0..count).filter(|it| it % 7 > 2).collect();
+            let mut rows = vec![0; count];
+            each_at(&mut rows, &positions, &mut (), |(), position, row| *row += position).unwrap();
+            let expected: Vec<_> = (0..count).map(|it| if it % 7 > 2 { it } else { 0 }).collect();
+            assert_eq!(rows, expected);
+        }
+    }
 }

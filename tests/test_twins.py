@@ -103,6 +103,15 @@ def test_the_correction(case, run):
     close(run(MEAN, ONLY, Correct((1,)), LAST).predictions, expected, 1e-7)
 
 
+@pytest.mark.parametrize("case", [make(7, 2, 3, 3, series=150, gaps=0.05, delay=[0, 1])])
+def test_a_pool_so_wide_that_threads_share_each_step(case, run):
+    plain = twins.ensemble(case.experts, np.ones((150, 7, 3)), case.levels, cl.Average())
+    shifted = plain + twins.shift(case, plain)[..., None]
+    close(run(MEAN, ONLY, Correct((1,)), LAST).predictions, shifted, 1e-7)
+    calibrated = twins.calibrate(case, plain, 0.7)
+    close(run(MEAN, ONLY, Calibrate(0.7), LAST).predictions, calibrated, 1e-8)
+
+
 def test_the_spread():
     case, levels = dirty(1), [0.02, 0.3, 0.5, 0.9]
     expected = twins.spread(case, mean_of(case, case.experts)[..., 0], levels)

@@ -45,24 +45,26 @@ impl Stage for Calibrate {
         );
         parallel::each(groups, |(schedule, offsets, errors, issued, units)| {
             let (schedule, scores) = (&schedule, &scores[..]);
-            let mut group =
-                Group { settings: self, stretch, schedule, scores, offsets, errors, issued, units };
+            let mut group = Group { settings: self, stretch, schedule, scores, offsets, errors };
+            let mut rows: Vec<_> =
+                izip!(issued, units).map(|(issued, units)| Row { issued, units }).collect();
             let (mut scratch, mut pools) = (vec![0.0; (marginals + 1) * levels], Vec::new());
-            with_best_instructions(
-                #[inline(always)]
-                || {
-                    for step in schedule.lasting_steps() {
-                        stretch.control.check()?;
-                        if !step.arrivals.is_empty() {
-                            group.learn(&step.arrivals, &mut scratch);
-                        }
-                        for &position in &step.issues {
-                            group.issue(position, forecasts, &mut pools);
-                        }
-                    }
-                    Ok(())
-                },
-            )
+            for step in schedule.lasting_steps() {
+                stretch.control.check()?;
+                if !step.arrivals.is_empty() {
+                    with_best_instructions(
+                        #[inline(always)]
+                        || group.learn(&step.arrivals, &rows, &mut scratch),
+                    );
+                }
+                parallel::each_at(&mut rows, &step.issues, &mut pools, |pools, position, row| {
+                    with_best_instructions(
+                        #[inline(always)]
+                        || group.issue(position, forecasts, row, pools),
+                    );
+                })?;
+            }
+            Ok(())
         })
     }
 }
@@ -78,20 +80,24 @@ struct Group<'a, 's> {
     /// By series and marginal: the discounted sum and count of absolute errors. Their ratio is
     /// the spread of a point forecast, which has none of its own.
     errors: &'a mut [f64],
-    issued: Vec<&'a mut [f64]>,
-    units: Vec<&'a mut [f64]>,
+}
+
+/// One round's calibrated forecast, and the unit of each of its marginals.
+struct Row<'a> {
+    issued: &'a mut [f64],
+    units: &'a mut [f64],
 }
 
 impl Group<'_, '_> {
     #[inline(always)]
-    fn running_error(&mut self, position: usize, marginal: usize) -> &mut [f64] {
+    fn error_place(&self, position: usize, marginal: usize) -> usize {
         let series = self.stretch.series_in_group(self.schedule.rounds[position]);
-        &mut self.errors[(series * self.stretch.shape().1 + marginal) * 2..][..2]
+        (series * self.stretch.shape().1 + marginal) * 2
     }
 
     /// `scratch` has a number for each cell and each level.
     #[inline(always)]
-    fn learn(&mut self, arrivals: &[Arrival], scratch: &mut [f64]) {
+    fn learn(&mut self, arrivals: &[Arrival], rows: &[Row], scratch: &mut [f64]) {
         let (_, marginals, levels) = self.stretch.shape();
         let &Calibrate { rate, quick_rate, decay, shared, error_decay, guarded } = self.settings;
         let (excess, totals) = scratch.split_at_mut(marginals * levels);
@@ -100,12 +106,12 @@ impl Group<'_, '_> {
         let mut idle = vec![(0.0, 0.0); marginals];
         for arrival in arrivals {
             for &(d, outcome) in &arrival.outcomes {
-                let unit = self.units[arrival.round][d];
+                let unit = rows[arrival.round].units[d];
                 let importance = if guarded && unit == 0.0 { 0.0 } else { arrival.importance };
                 idle[d] =
                     (idle[d].0 + arrival.importance - importance, idle[d].1 + arrival.importance);
                 let (line, mut sums) =
-                    (&self.issued[arrival.round][d * levels..][..levels], (0.0, 0.0));
+                    (&rows[arrival.round].issued[d * levels..][..levels], (0.0, 0.0));
                 let cells = line.iter().zip(self.stretch.levels).zip(&mut excess[d * levels..]);
                 for ((&issued, level), excess) in cells {
                     // Rounding must not decide a tie, which counts make common.
@@ -117,7 +123,8 @@ impl Group<'_, '_> {
                 }
                 let (error, count) = sums;
                 if count > 0.0 {
-                    let running = self.running_error(arrival.round, d);
+                    let place = self.error_place(arrival.round, d);
+                    let running = &mut self.errors[place..][..2];
                     if guarded {
                         add_error(running, error / count, unit, 1.0 - error_decay);
                     } else {
@@ -145,17 +152,23 @@ impl Group<'_, '_> {
     }
 
     #[inline(always)]
-    fn issue(&mut self, position: usize, forecasts: &[f64], pools: &mut Vec<(f64, usize)>) {
+    fn issue(
+        &self,
+        position: usize,
+        forecasts: &[f64],
+        row: &mut Row,
+        pools: &mut Vec<(f64, usize)>,
+    ) {
         let (_, marginals, levels) = self.stretch.shape();
         let size = marginals * levels;
         let forecast = &forecasts[self.schedule.rounds[position] * size..][..size];
         if self.settings.rate == 0.0 && self.settings.quick_rate == 0.0 {
-            return self.issued[position].copy_from_slice(forecast);
+            return row.issued.copy_from_slice(forecast);
         }
         for (d, line) in forecast.chunks_exact(levels).enumerate() {
             let unit = self.unit(position, d, line);
-            self.units[position][d] = unit;
-            let issued = &mut self.issued[position][d * levels..][..levels];
+            row.units[d] = unit;
+            let issued = &mut row.issued[d * levels..][..levels];
             let offsets = self.offsets[d * levels..].iter().zip(&self.offsets[size + d * levels..]);
             for ((issued, value), (lasting, quick)) in issued.iter_mut().zip(line).zip(offsets) {
                 *issued = value + unit * (lasting + quick);
@@ -168,7 +181,7 @@ impl Group<'_, '_> {
 
     /// The forecast's spread or the running error. Both estimate a normal standard deviation.
     #[inline(always)]
-    fn unit(&mut self, position: usize, marginal: usize, line: &[f64]) -> f64 {
+    fn unit(&self, position: usize, marginal: usize, line: &[f64]) -> f64 {
         let Some(low) = line.iter().position(|value| !value.is_nan()) else { return 0.0 };
         let high = line.iter().rposition(|value| !value.is_nan()).unwrap_or(low);
         let least = if self.settings.guarded { 1e-9 * line[low].abs() } else { -1.0 };
@@ -177,7 +190,7 @@ impl Group<'_, '_> {
         if spread > least {
             return spread;
         }
-        let running = self.running_error(position, marginal);
+        let running = &self.errors[self.error_place(position, marginal)..][..2];
         Some(DEVIATION_OVER_ERROR * running[0] / running[1].max(1.0))
             .filter(|&it| it > least)
             .unwrap_or(0.0)

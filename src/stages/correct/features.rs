@@ -88,7 +88,6 @@ pub struct Features<'a, 's> {
     settings: &'a Correct,
     /// The level nearest to one half.
     middle: usize,
-    row: Vec<f64>,
 }
 
 impl<'a, 's> Features<'a, 's> {
@@ -102,8 +101,7 @@ impl<'a, 's> Features<'a, 's> {
         let appeared = places.iter().fold(0.0, |a: f64, &b| a.max(b)) as usize;
         let distance = |p: usize| (stretch.levels[p] - 0.5).abs();
         let middle = (0..scores.len()).min_by(|&a, &b| distance(a).total_cmp(&distance(b)));
-        let (middle, row) = (middle.unwrap_or(0), Vec::new());
-        Self { stretch, scores, values, places, appeared, settings, middle, row }
+        Self { stretch, scores, values, places, appeared, settings, middle: middle.unwrap_or(0) }
     }
 
     pub fn used(&self) -> usize {
@@ -130,19 +128,25 @@ impl<'a, 's> Features<'a, 's> {
     }
 
     #[inline(always)]
-    pub fn of(&mut self, round: usize, marginal: usize, line: &Line) -> &[f64] {
+    pub fn of<'r>(
+        &self,
+        round: usize,
+        marginal: usize,
+        line: &Line,
+        row: &'r mut Vec<f64>,
+    ) -> &'r [f64] {
         let (used, centres) = (self.used(), self.centres(round, marginal));
-        self.row.clear();
-        self.row.extend(line.features);
-        self.row.resize(used, 0.0);
+        row.clear();
+        row.extend(line.features);
+        row.resize(used, 0.0);
         let scale = line.unit.recip();
         for (&place, &centre) in self.places.iter().zip(centres).filter(|_| used > FEATURES) {
             if place > 0.0 {
-                self.row[FEATURES + place as usize - 1] =
+                row[FEATURES + place as usize - 1] =
                     self.settings.expert_scale * limited((centre - line.centre) * scale);
             }
         }
-        &self.row
+        row
     }
 
     /// Fills in the lines of one round, but for their shifts.

@@ -5,6 +5,8 @@
 
 mod features;
 
+use std::ops::Range;
+
 use itertools::izip;
 use serde::Deserialize;
 
@@ -12,6 +14,8 @@ use super::regression::{self, Regression};
 use super::{Arrays, Stage, Stretch};
 use crate::error::Result;
 use crate::parallel;
+use crate::simd::with_best_instructions;
+use crate::timeline::{Schedule, Step};
 use features::{FEATURES, Features, LINE, PAST};
 
 #[derive(Deserialize)]
@@ -33,7 +37,7 @@ impl Stage for Correct {
     fn run(&self, stretch: &Stretch, arrays: &mut Arrays) -> Result<()> {
         let ((rounds, marginals, levels), (values, experts)) =
             (stretch.shape(), stretch.expert_values()?);
-        let groups = stretch.timeline.groups;
+        let (groups, size) = (stretch.timeline.groups, marginals * levels);
         let (forecasts, scores) = (stretch.rivals()?[0], stretch.normal_scores());
         let lines = arrays.take("lines", &[rounds, marginals, LINE])?;
         // The sums stay as long as they were when experts are retired.
@@ -47,63 +51,96 @@ impl Stage for Correct {
             stretch.rows_by_group(lines),
         );
         parallel::each(by_group, |(schedule, sums, places, past, mut lines)| {
-            let mut regression = Regression::new(&self.regression, sums, marginals);
-            let mut features = Features::new(stretch, &scores, values, places, self);
-            let rows = |round: usize| {
-                let start = stretch.series_in_group(round) * marginals * PAST;
-                start..start + marginals * PAST
-            };
-            crate::simd::with_best_instructions(
-                #[inline(always)]
-                || {
-                    for step in schedule.lasting_steps() {
-                        stretch.control.check()?;
-                        if !step.arrivals.is_empty() {
-                            regression.begin(&step.arrivals, features.used());
-                        }
-                        for arrival in &step.arrivals {
-                            let round = schedule.rounds[arrival.round];
-                            let (own, past) = (&*lines[arrival.round], &mut past[rows(round)]);
-                            for &(d, outcome) in &arrival.outcomes {
-                                let line = features::line(own, d);
-                                features::remember(past, d, line, outcome, arrival.age);
-                                if let Some(error) = line.error(outcome) {
-                                    let residual = (error - line.shift).abs().max(LEAST_RESIDUAL);
-                                    let weight = arrival.importance / residual;
-                                    regression.add(d, features.of(round, d, line), error, weight);
-                                }
-                            }
-                        }
-                        step.issues.iter().for_each(|&it| features.meet(schedule.rounds[it]));
-                        regression.fit(features.used());
-                        for &position in &step.issues {
-                            let round = schedule.rounds[position];
-                            let forecast =
-                                &forecasts[round * marginals * levels..][..marginals * levels];
-                            features.describe(forecast, &past[rows(round)], lines[position]);
-                            for d in 0..marginals {
-                                let line = features::line_mut(lines[position], d);
-                                if line.unit > 0.0 {
-                                    line.shift = regression.predict(d, features.of(round, d, line));
-                                }
-                            }
-                        }
-                    }
-                    Ok(())
-                },
-            )
+            let regression = Regression::new(&self.regression, sums, marginals);
+            let features = Features::new(stretch, &scores, values, places, self);
+            let mut group = Group { stretch, schedule: &schedule, regression, features, past };
+            let mut row = Vec::new();
+            for step in schedule.lasting_steps() {
+                stretch.control.check()?;
+                with_best_instructions(
+                    #[inline(always)]
+                    || group.learn(step, &lines, &mut row),
+                );
+                parallel::each_at(&mut lines, &step.issues, &mut row, |row, position, lines| {
+                    with_best_instructions(
+                        #[inline(always)]
+                        || group.issue(position, forecasts, lines, row),
+                    );
+                })?;
+            }
+            Ok(())
         })?;
 
-        for (index, strength) in self.strengths.iter().enumerate() {
+        for (index, &strength) in self.strengths.iter().enumerate() {
             let issued = arrays.take(&format!("issued{index}"), &[rounds, marginals, levels])?;
-            let cells =
-                izip!(issued.chunks_mut(levels), forecasts.chunks(levels), lines.chunks(LINE));
-            for (issued, forecast, line) in cells.skip(stretch.held * marginals) {
-                let line = features::line(line, 0);
-                let shift = strength * line.shift * line.unit;
-                issued.iter_mut().zip(forecast).for_each(|(issued, value)| *issued = value + shift);
-            }
+            let lines = lines.chunks(marginals * LINE);
+            let rows = izip!(issued.chunks_mut(size), forecasts.chunks(size), lines);
+            parallel::each(rows.skip(stretch.held), |(issued, forecast, lines)| {
+                let cells = izip!(issued.chunks_mut(levels), forecast.chunks(levels), 0..);
+                for (issued, forecast, d) in cells {
+                    let line = features::line(lines, d);
+                    let shift = strength * line.shift * line.unit;
+                    izip!(issued, forecast).for_each(|(issued, value)| *issued = value + shift);
+                }
+                Ok(())
+            })?;
         }
         Ok(())
+    }
+}
+
+struct Group<'a, 's> {
+    stretch: &'a Stretch<'s>,
+    schedule: &'a Schedule,
+    regression: Regression<'a>,
+    features: Features<'a, 's>,
+    /// By series and marginal.
+    past: &'a mut [f64],
+}
+
+impl Group<'_, '_> {
+    fn past_of(&self, round: usize) -> Range<usize> {
+        let length = self.stretch.shape().1 * PAST;
+        let start = self.stretch.series_in_group(round) * length;
+        start..start + length
+    }
+
+    /// Fits the regression for the step's forecasts. `row` is room for one outcome's features.
+    #[inline(always)]
+    fn learn(&mut self, step: &Step, lines: &[&mut [f64]], row: &mut Vec<f64>) {
+        if !step.arrivals.is_empty() {
+            self.regression.begin(&step.arrivals, self.features.used());
+        }
+        for arrival in &step.arrivals {
+            let round = self.schedule.rounds[arrival.round];
+            let place = self.past_of(round);
+            let past = &mut self.past[place];
+            for &(d, outcome) in &arrival.outcomes {
+                let line = features::line(lines[arrival.round], d);
+                features::remember(past, d, line, outcome, arrival.age);
+                if let Some(error) = line.error(outcome) {
+                    let residual = (error - line.shift).abs().max(LEAST_RESIDUAL);
+                    let features = self.features.of(round, d, line, row);
+                    self.regression.add(d, features, error, arrival.importance / residual);
+                }
+            }
+        }
+        step.issues.iter().for_each(|&it| self.features.meet(self.schedule.rounds[it]));
+        self.regression.fit(self.features.used());
+    }
+
+    /// Fills in one round's lines, with their shifts.
+    #[inline(always)]
+    fn issue(&self, position: usize, forecasts: &[f64], lines: &mut [f64], row: &mut Vec<f64>) {
+        let ((_, marginals, levels), round) =
+            (self.stretch.shape(), self.schedule.rounds[position]);
+        let forecast = &forecasts[round * marginals * levels..][..marginals * levels];
+        self.features.describe(forecast, &self.past[self.past_of(round)], lines);
+        for d in 0..marginals {
+            let line = features::line_mut(lines, d);
+            if line.unit > 0.0 {
+                line.shift = self.regression.predict(d, self.features.of(round, d, line, row));
+            }
+        }
     }
 }
