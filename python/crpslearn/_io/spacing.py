@@ -53,11 +53,12 @@ def on_clock_changes(rounds: Rounds) -> list[str]:
         return []
     if (known := ~np.isnan(rounds.observed)).all():
         return []
-    stated = np.asarray(~np.isnan(rounds.values).all(axis=(2, 3)))
     # In spring the clock skips an early hour, where the numbers lack the last.
-    is_short = stated[:, :23].all(axis=1) & ~stated[:, 23] & known[:, 23]
-    is_short &= (known.sum(axis=1) == 23) & ~known[:, :4].all(axis=1)
-    is_long = stated[:, 24:].any(axis=1) & known[:, :24].all(axis=1) & ~known[:, 24:].any(axis=1)
+    is_short = known[:, 23] & (known.sum(axis=1) == 23) & ~known[:, :4].all(axis=1)
+    stated = np.asarray(~np.isnan(rounds.values[is_short]).all(axis=(2, 3)))
+    is_short[is_short.nonzero()] = stated[:, :23].all(axis=1) & ~stated[:, 23]
+    is_long = known[:, :24].all(axis=1) & ~known[:, 24:].any(axis=1)
+    is_long &= ~np.isnan(rounds.values[:, 24:]).all(axis=(1, 2, 3))
     if not (odd := is_short | is_long).any():
         return []
     return [
