@@ -179,10 +179,10 @@ def without_stale_rows(model: Model, rounds: Rounds) -> Rounds:
     """Leave out what a few experts send for times that are past, beside the others' new ones."""
     if not model.states or rounds.time.min() == rounds.time.max():
         return rounds
-    can, present = model.can_issue(rounds), rounds.survey[0] > 0
+    can = model.can_issue(rounds)
     is_stale = ~can & (rounds.time < rounds.time[can].max(initial=NO_TIME))
-    senders = present[is_stale].any(axis=0)
-    if not is_stale.any() or 2 * senders.sum() > present.any(axis=0).sum():
+    senders = rounds.present_in(is_stale)
+    if not is_stale.any() or 2 * senders.sum() > rounds.present_in().sum():
         return rounds
     names = np.array(rounds.labels.experts.keys)[senders].tolist()
     first = rounds.describe(int(is_stale.argmax()))
@@ -199,10 +199,10 @@ def _is_ahead_alone(rounds: Rounds, time: int, last: int) -> bool:
     """Whether some experts have only times after `time`, and the others only new ones up to it."""
     if time <= last:
         return False
-    ahead, present = rounds.time > time, rounds.survey[0] > 0
+    ahead = rounds.time > time
     if ahead.all() or not np.isin(rounds.series[ahead], rounds.series[~ahead]).all():
         return False
-    theirs, others = present[ahead].any(axis=0), present[~ahead].any(axis=0)
+    theirs, others = rounds.present_in(ahead), rounds.present_in(~ahead)
     return bool(theirs.sum() < others.sum() and not (theirs & others).any())
 
 
@@ -227,10 +227,10 @@ def checked_for_gaps(model: Model, rounds: Rounds, is_history: bool = False) -> 
         is_leap |= [_is_ahead_alone(rounds, time, last) for time in times[:-1]]
     for place in np.flatnonzero(is_leap & (times[1:] > last)):
         start, end = (describe_tick(kind, tick) for tick in times[place : place + 2])
-        names, present = np.array(rounds.labels.experts.keys), rounds.survey[0] > 0
-        leaping = set(names[present[rounds.time > times[place]].any(axis=0)].tolist())
+        names = np.array(rounds.labels.experts.keys)
+        leaping = set(names[rounds.present_in(rounds.time > times[place])].tolist())
         recent = np.flatnonzero(model.track.last_submission >= times[place])
-        others = {*names[present.any(axis=0)].tolist(), *(model.schema.experts[k] for k in recent)}
+        others = {*names[rounds.present_in()].tolist(), *(model.schema.experts[k] for k in recent)}
         if 2 * len(leaping) <= len(others):
             raise DataError(
                 f"the forecasts of {some(sorted(leaping))} are dated {end}, after {start}, "
@@ -246,12 +246,12 @@ def checked_for_gaps(model: Model, rounds: Rounds, is_history: bool = False) -> 
 
 def with_early_experts_noted(model: Model, rounds: Rounds) -> Rounds:
     """Warn if the last of several new times has only a few of the experts so far."""
-    time, present = rounds.time, rounds.survey[0] > 0
+    time = rounds.time
     earlier = (time > model.ledger.last_time.max(initial=NO_TIME)) & (time < time.max())
     if not model.states or not earlier.any():
         return rounds
-    early = present[time == time.max()].any(axis=0)
-    if 2 * early.sum() >= present[time == time[earlier].max()].any(axis=0).sum():
+    early = rounds.present_in(time == time.max())
+    if 2 * early.sum() >= rounds.present_in(time == time[earlier].max()).sum():
         return rounds
     return rounds.noted(
         notes.warning(

@@ -173,7 +173,7 @@ def _past_outcomes(rounds: Rounds, count: int) -> tuple[Floats, int, int]:
         outcomes[:, marginal] = np.where(
             exists[:, marginal], outcomes[:, marginal], outcomes[:, marginal - 1]
         )
-    known_from = timeline.due.max(axis=1)
+    known_from = timeline.last_due
     paths = np.full((len(outcomes), count, outcomes.shape[1]), np.nan)
     most, is_partial, lost = 0, ~complete & (timeline.due >= 0).any(axis=1), 0
     for round_, step in enumerate(timeline.step):

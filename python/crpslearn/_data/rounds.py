@@ -97,6 +97,10 @@ class Rounds:
         exists: Bools = (self.target != NO_TIME) | (self.labels.targets is None)
         return exists
 
+    def present_in(self, rows: Bools | slice = slice(None)) -> Bools:
+        """By expert: whether it forecast anything in those rounds."""
+        return np.asarray(self.survey[0][rows].any(axis=0))
+
     def checked(self) -> Self:
         """Refuse infinities, naming the first."""
         if self.survey[1] <= LARGEST_VALUE:

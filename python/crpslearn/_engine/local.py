@@ -208,7 +208,7 @@ def _fit_in_memory(work: Work, shapes: list[tuple[int, ...]], threads: int) -> _
     round_bytes = cells * experts * 8
     longest = int(np.bincount(timeline.group).max(initial=1))
     # A running candidate also holds every round that still waits for an outcome.
-    waiting = int((timeline.due.max(axis=1) - timeline.step).max(initial=1))
+    waiting = int((timeline.last_due - timeline.step).max(initial=1))
     at_once = longest // max(1, int(timeline.step.max(initial=0)) + 1)
     open_rounds = min(longest, max(1, waiting * at_once))
     running = 8 * max(math.prod(shape[1:]) for shape in shapes) + round_bytes * (4 + open_rounds)

@@ -10,7 +10,7 @@ from .._data.times import DAY, Calendar
 from .._data.zones import as_instants, wall_clock
 from .._types import Ints
 from ..errors import DataError
-from .files.columns import among, how_to_give
+from .files.columns import HOURS_FROM_ONE, among, how_to_give
 from .files.table import Table
 from .notes import warning
 
@@ -75,7 +75,7 @@ def cut_into_hours(
             f"{table.name} is finer than the forecasts, which are by {marginal!r}. Sum or average "
             "the outcomes over each hour."
         )
-    first = int(among(marginal, ["hour_ending", "he"]))
+    first = int(among(marginal, HOURS_FROM_ONE))
     frame = table.frame.with_columns(moments.dt.date(), (moments.dt.hour() + first).alias(marginal))
     table = table.noted(f"{column!r} in {table.name} is cut into days, with 00:00 as hour {first}")
     # Where the clocks go back, the later of two instants has no hour of its own.

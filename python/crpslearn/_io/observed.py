@@ -18,6 +18,7 @@ from . import clocks, date_parts, hour_ending
 from .files.columns import (
     AUTO,
     HORIZONS,
+    HOURS_FROM_ONE,
     SLOT_NAMES,
     TARGETS,
     TIMES,
@@ -149,7 +150,7 @@ def _series_columns(table: Table, options: Mapping[str, Any], own: bool) -> list
 def _with_hours(table: Table, options: Mapping[str, Any]) -> tuple[Table, Mapping[str, Any]]:
     """Outcomes by timestamp, for forecasts by day and hour."""
     marginal = options["marginal"] or ""
-    if not among(marginal, ["hour", "hour_of_day", "hour_ending", "he"]) or options["target_time"]:
+    if not among(marginal, ["hour", "hour_of_day", *HOURS_FROM_ONE]) or options["target_time"]:
         return table, options
     if options.get("outcome_marginal") or table.has(*USUAL["marginal"]):
         return table, options

@@ -41,7 +41,7 @@ class HubFlags:
         if not self.model_id or self.model_id in contents_of(combiner).retired_experts:
             return
         rounds = rounds_in(data)
-        latest = rounds.survey[0][rounds.time == rounds.time.max()].any(axis=0)
+        latest = rounds.present_in(rounds.time == rounds.time.max())
         if self.model_id in np.array(data.names)[latest]:
             raise DataError(
                 f"{self.model_id!r} is one of this round's experts, and its file would be "

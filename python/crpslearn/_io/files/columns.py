@@ -47,7 +47,8 @@ DATE_PARTS: Final = {
 }
 #: A point forecast beside quantiles.
 POINTS = ["mean", "point_forecast", "point", "yhat", "predictions", "prediction", "forecast"]
-SLOT_NAMES = ["hour", "hour_of_day", "quarter_hour", "hour_ending", "he"]
+HOURS_FROM_ONE = ["hour_ending", "he"]
+SLOT_NAMES = ["hour", "hour_of_day", "quarter_hour", *HOURS_FROM_ONE]
 HORIZONS = ["horizon", "lead", "lead_time", "h", "step"]
 USUAL: Final[dict[str, list[str]]] = {
     "time": [*ORIGINS, *TIMES, *TARGETS, *(name for part in DATE_PARTS.values() for name in part)],
